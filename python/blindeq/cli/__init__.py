@@ -1,0 +1,1 @@
+"""The `blindeq` command, one file per subcommand; private to the package."""
