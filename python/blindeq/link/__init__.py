@@ -1,0 +1,26 @@
+"""A simulated link: symbols, channels, and measures of how well they were equalized."""
+
+from blindeq.link.channel import Channel, apply_channel
+from blindeq.link.constellations import CONSTELLATIONS, constellation_points
+from blindeq.link.presets import CHANNELS, channel_taps, random_multipath
+from blindeq.link.quality import LinkQuality, link_quality
+from blindeq.link.source import random_symbols, rrc_taps
+from blindeq.link.theory import WienerSolution, isi_db, sinr_db, wiener
+
+__all__ = [
+    "CHANNELS",
+    "CONSTELLATIONS",
+    "Channel",
+    "LinkQuality",
+    "WienerSolution",
+    "apply_channel",
+    "channel_taps",
+    "constellation_points",
+    "isi_db",
+    "link_quality",
+    "random_multipath",
+    "random_symbols",
+    "rrc_taps",
+    "sinr_db",
+    "wiener",
+]

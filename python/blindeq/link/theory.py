@@ -1,0 +1,112 @@
+"""What a linear equalizer achieves on a known channel, by formula.
+
+The link is `convolve(upsampled symbols, pulse, channel)` plus white noise. `snr_db` is the power
+per sample of the shaped symbols, times sum |channel|^2, over the noise power per sample. That is
+what `apply_channel` adds to a unit-power signal. With no `pulse`, `channel` is the whole response
+to one symbol, and `snr_db` is received signal power over noise power, both per sample.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from blindeq._checks import complex_vector, real_number, whole_number
+from blindeq.link.presets import impulse_response
+from blindeq.link.source import MAX_SPS
+
+MAX_EQUALIZER_TAPS = 4096
+# Ratios in dB are held within this, so that a perfect link still plots and prints as a number.
+LIMIT_DB = 200.0
+
+
+@dataclass(frozen=True)
+class WienerSolution:
+    """`convolve(samples, taps)[delay::sps]` estimates the symbols at unit gain and `sinr_db`."""
+
+    taps: np.ndarray
+    delay: int
+    sinr_db: float
+
+
+def ratio_db(power: float, reference: float) -> float:
+    """Return power / reference in dB, within the limit. No power at all is the lower limit."""
+    if power <= reference * 10 ** (-LIMIT_DB / 10):
+        return -LIMIT_DB
+    if reference <= power * 10 ** (-LIMIT_DB / 10):
+        return LIMIT_DB
+    return float(10 * np.log10(power / reference))
+
+
+def noise_power(signal_power: float, snr_db: float | None) -> float:
+    """Return the power that lies `snr_db` below the signal. None and infinity mean no noise."""
+    if snr_db is None or (isinstance(snr_db, float) and snr_db == np.inf):
+        return 0.0
+    return signal_power * 10 ** (-real_number("snr_db", snr_db, -LIMIT_DB, LIMIT_DB) / 10)
+
+
+def _link(channel: Any, snr_db: float | None, sps: int, pulse: Any) -> tuple[np.ndarray, float]:
+    """Return the response to one symbol, and the noise power per sample."""
+    channel = impulse_response("channel", channel)
+    pulse = np.ones(1) if pulse is None else complex_vector("pulse", pulse)
+    signal_power = float(np.sum(np.abs(channel) ** 2) * np.sum(np.abs(pulse) ** 2)) / sps
+    return np.convolve(channel, pulse), noise_power(signal_power, snr_db)
+
+
+def sinr_db(
+    channel: Any, taps: Any, snr_db: float | None, *, sps: int = 1, pulse: Any = None
+) -> float:
+    """Return the strongest symbol's power over that of the other symbols and the noise, in dB.
+
+    The output is read at the best of the `sps` sampling phases.
+    """
+    sps = whole_number("sps", sps, 1, MAX_SPS)
+    response, noise = _link(channel, snr_db, sps, pulse)
+    taps = complex_vector("taps", taps)
+    taps /= np.abs(taps).max()
+    power = np.abs(np.convolve(response, taps)) ** 2
+    noise *= float(np.sum(np.abs(taps) ** 2))
+    phases = [np.sort(power[phase::sps]) for phase in range(min(sps, power.size))]
+    # A phase that the symbols hardly reach can be free of ISI, yet nobody samples there.
+    used = [phase for phase in phases if phase[-1] >= 0.01 * power.max()]
+    return max(ratio_db(phase[-1], phase[:-1].sum() + noise) for phase in used)
+
+
+def isi_db(channel: Any, taps: Any, *, sps: int = 1, pulse: Any = None) -> float:
+    """Return (sum |v|^2 - max |v|^2) / max |v|^2 in dB, where v = convolve(channel, taps).
+
+    v is read once a symbol, at the best of the `sps` sampling phases.
+    """
+    return -sinr_db(channel, taps, None, sps=sps, pulse=pulse)
+
+
+def wiener(
+    channel: Any, num_taps: int, snr_db: float | None, *, sps: int = 1, pulse: Any = None
+) -> WienerSolution:
+    """Return the linear equalizer of highest SINR, at its best delay, which counts samples.
+
+    >>> round(wiener("shalvi-weinstein", 21, 25).sinr_db, 1)
+    20.9
+    """
+    num_taps = whole_number("num_taps", num_taps, 1, MAX_EQUALIZER_TAPS)
+    sps = whole_number("sps", sps, 1, MAX_SPS)
+    response, noise = _link(channel, snr_db, sps, pulse)
+    # With no noise the covariance of an oversampled signal is singular.
+    loading = max(noise, 1e-13 * float(np.sum(np.abs(response) ** 2)))
+    convolution = linalg.convolution_matrix(response, num_taps)
+    candidates = []
+    for phase in range(min(sps, len(convolution))):
+        rows = convolution[phase::sps]
+        if not rows.any():
+            continue
+        covariance = rows.conj().T @ rows + loading * np.eye(num_taps)
+        solutions = np.linalg.solve(covariance, rows.conj().T)
+        gains = np.einsum("dk,kd->d", rows, solutions).real
+        best = int(gains.argmax())
+        taps = solutions[:, best] / gains[best]
+        error = rows @ taps
+        error[best] -= 1
+        disturbance = np.sum(np.abs(error) ** 2) + noise * np.sum(np.abs(taps) ** 2)
+        candidates.append(WienerSolution(taps, phase + best * sps, ratio_db(1, disturbance)))
+    return max(candidates, key=lambda candidate: candidate.sinr_db)
