@@ -1,0 +1,34 @@
+"""Files of bare samples."""
+
+from pathlib import Path
+
+import numpy as np
+
+from blindeq.recordings.encodings import Encoding
+from blindeq.recordings.messages import option
+from blindeq.recordings.tables import BinaryTable, Contents, Extent, file_opener
+
+_ROWS_TO_JUDGE = 4096
+
+
+def read_raw(path: Path, encoding: Encoding, is_complex: bool, header_bytes: int) -> Contents:
+    """Describe a file that holds only samples after its first `header_bytes`."""
+    extent = Extent(header_bytes, max(0, path.stat().st_size - header_bytes))
+    table = BinaryTable(file_opener(path), [extent], encoding, 2 if is_complex else 1)
+    name = encoding.name(is_complex)
+    warnings = table.cut_warnings()
+    if encoding.kind == "f" and _looks_like_other_bytes(table):
+        warnings.append(
+            f"its values are wild as {name}, so it may hold another type: "
+            f"if so, name it, as in {option('format', 'cs16')}"
+        )
+    return Contents(table, is_complex, f"raw {name}", (path,), warnings=warnings)
+
+
+def _looks_like_other_bytes(table: BinaryTable) -> bool:
+    """Integers read as floats scatter over the whole range of exponents, as no signal does."""
+    with table.open() as read:
+        values = read(0, min(table.rows, _ROWS_TO_JUDGE))
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return sizes.size > 0 and bool(np.mean(sizes > 1e20) > 0.02 and np.mean(sizes < 1e-20) > 0.02)

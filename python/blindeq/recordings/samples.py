@@ -1,0 +1,96 @@
+"""An array that stays on disk until it is used."""
+
+import operator
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from blindeq._checks import whole_number
+from blindeq.recordings.tables import RowReader, Table
+
+_CHUNK = 1 << 16
+_NUMBERS_PER_READ = 1 << 20
+_IN_PLACE_METHODS = ("fill", "itemset", "partition", "put", "resize", "setfield", "sort")
+_READ_ONLY = "a recording's samples are read-only: change a copy, np.array(recording.samples)"
+
+
+class Samples(NDArrayOperatorsMixin):
+    """A read-only, one-dimensional array of complex64, or of float32 for a real signal.
+
+    An index, a slice and `chunks` read only what they return. Everything else that an array does
+    (arithmetic, NumPy's functions, `.real`, `.mean()`) works too, by loading the whole recording.
+    """
+
+    ndim = 1
+
+    def __init__(self, table: Table, columns: tuple[int, ...]) -> None:
+        self._table, self._columns = table, columns
+        self.dtype = np.dtype(np.complex64 if len(columns) == 2 else np.float32)
+        self.size = table.rows
+        self.shape = (self.size,)
+        self.itemsize = self.dtype.itemsize
+        self.nbytes = self.size * self.itemsize
+
+    def chunks(self, size: int = _CHUNK) -> Generator[np.ndarray, None, None]:
+        """Yield the whole recording as arrays of `size` samples; the last may be shorter."""
+        size = whole_number("size", size, 1)
+        with self._table.open() as read:
+            for first in range(0, self.size, size):
+                yield self._gather(read, range(first, min(first + size, self.size)))
+
+    def _gather(self, read: RowReader, rows: range) -> np.ndarray:
+        """Read ascending rows, a bounded stretch of the file at a time."""
+        values = np.empty((len(rows), len(self._columns)), np.float32)
+        batch = max(1, _NUMBERS_PER_READ // (self._table.columns * rows.step))
+        for done in range(0, len(rows), batch):
+            part = rows[done : done + batch]
+            stretch = read(part[0], part[-1] - part[0] + 1)[:: rows.step]
+            for place, column in enumerate(self._columns):
+                values[done : done + batch, place] = stretch[:, column]
+        return values.view(self.dtype).ravel()
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, slice):
+            rows = range(self.size)[key]
+            direction = 1 if rows.step > 0 else -1
+            with self._table.open() as read:
+                return self._gather(read, rows[::direction])[::direction]
+        if isinstance(key, int | np.integer) and not isinstance(key, bool):
+            if not -self.size <= key < self.size:
+                raise IndexError(f"index {key} is outside a recording of {self.size} samples")
+            row = operator.index(key) % self.size
+            return self[row : row + 1][0]
+        return self[:][key]
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        raise ValueError(_READ_ONLY)
+
+    def __iter__(self) -> Iterator[Any]:
+        for chunk in self.chunks():
+            yield from chunk
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        if copy is False:
+            raise ValueError("a recording's samples are on disk and cannot be had without a copy")
+        return np.asarray(self[:], dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(target, Samples) for target in options.get("out", ())):
+            raise ValueError(_READ_ONLY)
+        loaded = [value[:] if isinstance(value, Samples) else value for value in inputs]
+        return getattr(ufunc, method)(*loaded, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _IN_PLACE_METHODS:
+            raise AttributeError(_READ_ONLY)
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"'Samples' object has no attribute {name!r}")
+        return getattr(self[:], name)
+
+    def __repr__(self) -> str:
+        return f"<Samples: {self.size} of {self.dtype}, on disk>"

@@ -1,0 +1,149 @@
+import gzip
+
+import numpy as np
+import pytest
+from gnuradio import blocks, gr
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from blindeq import read_recording
+from blindeq.recordings import RecordingWarning
+from blindeq.recordings.names import facts_from_name
+from support.data import shared_file
+from support.flowgraph import run_flowgraph
+from support.recordings import coarse_signal, encoded, format_chunk, riff, save
+
+pytestmark = pytest.mark.filterwarnings("error::blindeq.recordings.RecordingWarning")
+SIGNAL = coarse_signal()
+ENDINGS = {
+    "<f4": "cf32 cfile fc32 complex CF32 Cfile",
+    "<f8": "cf64 fc64",
+    "<i2": "cs16 sc16 ci16 complex32s SC16 C16",
+    "<u2": "cu16 complex32u",
+    "i1": "cs8 sc8 complex16s",
+    "u1": "cu8 complex16u CU8",
+}
+
+
+@pytest.mark.parametrize(
+    ("dtype", "ending"), [(d, e) for d, endings in ENDINGS.items() for e in endings.split()]
+)
+def test_every_ending_gives_the_same_signal(tmp_path, dtype, ending):
+    recording = read_recording(save(tmp_path / f"take.{ending}", encoded(SIGNAL, dtype)))
+    assert_array_equal(recording.samples, SIGNAL)
+    assert recording.samples.dtype == np.complex64
+    assert (recording.sample_rate, recording.center_frequency) == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "frequency"),
+    [
+        ("gqrx_20240101_120000_433920000_1800000_fc.raw", 1.8e6, 433.92e6),
+        ("gqrx_20240101_120000_145800000.wav", None, 145.8e6),
+        ("SDRSharp_20240101_120000Z_137100000Hz_IQ.wav", None, 137.1e6),
+        ("SDRSharp_20150804_204139Z_7100kHz_IQ.wav", None, 7.1e6),
+        ("baseband_100000000Hz_12-00-00_01-01-2024.wav", None, 100e6),
+        ("g001_433.92M_250k.cu8", 250e3, 433.92e6),
+        ("meter_868.3MHz_2.048Msps.cs16", 2.048e6, 868.3e6),
+        ("HackRF-20240101_120000-433_92MHz-2MSps-1_5MHz.complex16s", 2e6, 433.92e6),
+        ("picsat_9k6.cf32", None, None),
+        ("16qam_100k_250k.cf32", None, None),
+        ("take_433,92M.cu8", None, None),
+    ],
+)
+def test_names_state_rate_and_frequency(name, rate, frequency):
+    assert facts_from_name(name) == (rate, frequency)
+
+
+@given(st.integers(1, 6_000_000), st.integers(1, 20_000), st.text("abg_-", max_size=6))
+def test_any_rtl_433_name_is_read_back(kilohertz, rate, prefix):
+    name = f"{prefix}_{kilohertz / 1000}M_{rate}k.cu8"
+    assert facts_from_name(name) == (rate * 1000, kilohertz * 1000)
+
+
+def test_gqrx_name_makes_raw_unambiguous(tmp_path):
+    path = save(tmp_path / "gqrx_20240101_120000_433920000_1800000_fc.raw", SIGNAL.tobytes())
+    recording = read_recording(path)
+    assert_array_equal(recording.samples, SIGNAL)
+    assert (recording.sample_rate, recording.center_frequency) == (1.8e6, 433.92e6)
+
+
+@pytest.mark.parametrize("name", ["take.bin", "take.iq", "take.raw", "take.dat", "take"])
+def test_ambiguous_names_ask_for_the_format(tmp_path, name):
+    path = save(tmp_path / name, encoded(SIGNAL, "<i2"))
+    with pytest.raises(ValueError, match="--format"):
+        read_recording(path)
+    assert_array_equal(read_recording(path, format="SC16").samples, SIGNAL)
+
+
+def test_sdriq_is_refused_with_options_that_work(tmp_path):
+    path = save(tmp_path / "take.sdriq", bytes(32) + encoded(SIGNAL, "<i2"))
+    with pytest.raises(ValueError, match=r"SDRangel.*--header-bytes 32"):
+        read_recording(path)
+    assert_array_equal(read_recording(path, "cs16", header_bytes=32).samples, SIGNAL)
+
+
+@pytest.mark.parametrize("format", [None, "cf32"])
+def test_gnu_radio_inline_metadata_is_refused(tmp_path, format):
+    path, top = tmp_path / "take.cfile", gr.top_block()
+    sink = blocks.file_meta_sink(gr.sizeof_gr_complex, str(path), 48000)
+    top.connect(blocks.vector_source_c(SIGNAL), sink)
+    run_flowgraph(top)
+    sink.close()
+    with pytest.raises(ValueError, match="inline metadata"):
+        read_recording(path, format)
+
+
+def test_a_cut_sample_is_dropped_with_a_warning(tmp_path):
+    with pytest.warns(RecordingWarning, match="mid-sample"):
+        recording = read_recording(save(tmp_path / "take.cf32", SIGNAL.tobytes()[:-3]))
+    assert_array_equal(recording.samples, SIGNAL[:-1])
+
+
+def test_integers_under_a_float_name_draw_a_warning(tmp_path):
+    with pytest.warns(RecordingWarning, match="another type"):
+        read_recording(save(tmp_path / "take.cf32", encoded(SIGNAL, "<i2")))
+
+
+def test_a_header_read_as_samples_draws_a_warning(tmp_path):
+    with pytest.warns(RecordingWarning, match="wav header"):
+        read_recording(save(tmp_path / "take.wav", riff(format_chunk())), "cs16")
+
+
+def test_swapping_exchanges_i_and_q(tmp_path):
+    recording = read_recording(save(tmp_path / "take.cf32", SIGNAL.tobytes()), swap_iq=True)
+    assert_array_equal(recording.samples, SIGNAL.imag + 1j * SIGNAL.real)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "cause"),
+    [
+        (b"", {}, "no samples"),
+        (gzip.compress(bytes(64)), {}, "compressed"),
+        (b"version https://git-lfs.github.com/spec/v1\n", {}, "git lfs pull"),
+        (bytes(64), {"format": "cs12"}, "format must be"),
+        (bytes(64), {"format": "wav"}, "no WAV header"),
+        (bytes(64), {"channel": 1}, "channel"),
+        (bytes(64), {"header_bytes": -1}, "header_bytes"),
+        (bytes(64), {"format": "rf32", "swap_iq": True}, "real signal"),
+    ],
+)
+def test_bad_input_names_its_cause(tmp_path, data, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_recording(save(tmp_path / "take.cf32", data), **options)
+
+
+def test_missing_files_and_folders_are_named(tmp_path):
+    with pytest.raises(FileNotFoundError, match="absent"):
+        read_recording(tmp_path / "absent.cf32")
+    with pytest.raises(IsADirectoryError, match="folder"):
+        read_recording(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype"), [("homematic.complex32s", "<i2"), ("esaver.complex16s", "i1")]
+)
+def test_real_urh_files(name, dtype):
+    path = shared_file(f"formats/{name}")
+    assert encoded(read_recording(path).samples[:], dtype) == path.read_bytes()
