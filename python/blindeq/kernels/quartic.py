@@ -31,6 +31,22 @@ def _outer_cubic_roots(a: float, b: float, c: float) -> tuple[float, float]:
 
 
 @exact_kernel
+def _outer_stationary_points(d4: float, d3: float, d2: float, d1: float) -> tuple[float, float]:
+    """Return the quartic's two local minima for d4 > 0, or its only one twice."""
+    # Solve in units of the roots' own size, so that no power of a coefficient overflows.
+    a = 0.75 * d3 / d4
+    root_b = math.sqrt(0.5 * abs(d2)) / math.sqrt(d4)
+    root_c = (0.25 * abs(d1)) ** (1.0 / 3.0) / d4 ** (1.0 / 3.0)
+    unit = max(abs(a), root_b, root_c)
+    if not 0.0 < unit < math.inf:
+        return 0.0, 0.0
+    least, greatest = _outer_cubic_roots(
+        a / unit, math.copysign((root_b / unit) ** 2, d2), math.copysign((root_c / unit) ** 3, d1)
+    )
+    return least * unit, greatest * unit
+
+
+@exact_kernel
 def _newton(d4: float, d3: float, d2: float, d1: float, t: float, steps: int) -> float:
     """Refine a stationary point; the closed form loses a root that is tiny beside the others."""
     for _ in range(steps):
@@ -57,20 +73,37 @@ def quartic_argmin(d4: float, d3: float, d2: float, d1: float) -> float:
         t = -0.5 * d1 / d2
         if (d3 / d2) * (d3 / d4) < 2.0 and (abs(d3) + d4 * abs(t)) * abs(t) < 0.01 * d2:
             return _newton(d4, d3, d2, d1, t, 3)
-    # Solve in units of the roots' own size, so that no power of a coefficient overflows.
-    a = 0.75 * d3 / d4
-    root_b = math.sqrt(0.5 * abs(d2)) / math.sqrt(d4)
-    root_c = (0.25 * abs(d1)) ** (1.0 / 3.0) / d4 ** (1.0 / 3.0)
-    unit = max(abs(a), root_b, root_c)
-    if not 0.0 < unit < math.inf:
-        return 0.0
-    roots = _outer_cubic_roots(
-        a / unit, math.copysign((root_b / unit) ** 2, d2), math.copysign((root_c / unit) ** 3, d1)
-    )
     best, lowest = 0.0, 0.0
-    for root in roots:
-        for t in (root * unit, _newton(d4, d3, d2, d1, root * unit, 3)):
+    for root in _outer_stationary_points(d4, d3, d2, d1):
+        for t in (root, _newton(d4, d3, d2, d1, root, 3)):
             change = quartic_change(d4, d3, d2, d1, t)
             if change < 0.0 and change <= lowest + 1e-14 * abs(lowest):
+                best, lowest = t, change
+    return best
+
+
+@exact_kernel
+def penalised_argmin(
+    d4: float, d3: float, d2: float, d1: float, penalty: float, position: float
+) -> float:
+    """Return the t that minimises d4 t^4 + d3 t^3 + d2 t^2 + d1 t + penalty |position + t|.
+
+    This is the fourth-order soft threshold: the answer is exactly -position where zero is the
+    best value for the coordinate. It needs d4 > 0, or else a polynomial that is all zero.
+    """
+    best = -position
+    lowest = quartic_change(d4, d3, d2, d1, best) - penalty * abs(position)
+    if not lowest <= 0.0:
+        best, lowest = 0.0, 0.0
+    if not d4 > 0.0:
+        return best
+    for side in (1.0, -1.0):
+        slope = d1 + side * penalty
+        # Both minima count: the lower one may lie on the side where this slope does not hold.
+        for root in _outer_stationary_points(d4, d3, d2, slope):
+            t = _newton(d4, d3, d2, slope, root, 2)
+            change = quartic_change(d4, d3, d2, slope, t)
+            change += penalty * (side * position - abs(position))
+            if side * (position + t) > 0.0 and change < lowest:
                 best, lowest = t, change
     return best

@@ -1,0 +1,19 @@
+"""Phase retrieval: recover x from |A x|. docs/phase-retrieval.md is the manual."""
+
+from blindeq.retrieval.error_measures import align, squared_error
+from blindeq.retrieval.methods import METHODS
+from blindeq.retrieval.operators import CodedDiffraction, PartialDFT, gaussian_matrix
+from blindeq.retrieval.result import Retrieval
+from blindeq.retrieval.retriever import Retriever, retrieve
+
+__all__ = [
+    "METHODS",
+    "CodedDiffraction",
+    "PartialDFT",
+    "Retrieval",
+    "Retriever",
+    "align",
+    "gaussian_matrix",
+    "retrieve",
+    "squared_error",
+]

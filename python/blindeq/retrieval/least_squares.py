@@ -1,0 +1,103 @@
+"""Linear least squares with A, and the change of variables that makes it trivial."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blindeq.retrieval.inputs import gaussian
+from blindeq.retrieval.problem import Problem, energy
+from blindeq.retrieval.sensing import Sensing
+
+_MAX_FACTORED_COLUMNS = 2048
+_MAX_FORMED_ENTRIES = 2**22
+_CONJUGATE_GRADIENT_STEPS = 50
+
+
+def whitener(matrix: np.ndarray, real: bool) -> np.ndarray:
+    """Return W such that `matrix @ W` has orthogonal columns of unit mean power and the same span.
+
+    With `real`, W is real and the columns are orthogonal as real vectors.
+    """
+    stacked = np.vstack([matrix.real, matrix.imag]) if real else matrix
+    values, vectors = np.linalg.eigh(stacked.conj().T @ stacked)
+    gains = np.sqrt(np.abs(values))
+    if gains.min() < 1e-5 * gains.max():
+        # Squaring has cost the weak directions their digits.
+        _, gains, rows = np.linalg.svd(stacked, full_matrices=False)
+        vectors = rows.conj().T
+    kept = gains > 1e-11 * gains.max()
+    return (vectors[:, kept] * (np.sqrt(len(matrix)) / gains[kept])).astype(np.complex128)
+
+
+def has_orthogonal_columns(sensing: Sensing) -> bool:
+    """Whether A^H A is diagonal, as it is for coded diffraction."""
+    probe = gaussian(np.random.default_rng(3), sensing.shape[1])
+    expected = sensing.energies * probe
+    return energy(sensing.adjoint(sensing.forward(probe)) - expected) <= 1e-18 * energy(expected)
+
+
+def is_worth_factoring(sensing: Sensing) -> bool:
+    """Whether a dense factorisation of A is both affordable and of use."""
+    rows, columns = sensing.shape
+    if isinstance(sensing.matrix, np.ndarray):
+        return columns <= _MAX_FACTORED_COLUMNS
+    if sensing.matrix is None and (rows < columns or sensing.derived(has_orthogonal_columns)):
+        return False
+    return rows * columns <= _MAX_FORMED_ENTRIES and columns <= _MAX_FACTORED_COLUMNS
+
+
+def _inverse_gram(sensing: Sensing, real: bool) -> np.ndarray:
+    basis = whitener(sensing.dense(), real)
+    return basis @ basis.conj().T / sensing.shape[0]
+
+
+def least_squares(problem: Problem, target: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """Return the x that brings A x nearest to `target`; never farther than `guess` does."""
+    sensing = problem.sensing
+    if sensing.derived(has_orthogonal_columns):
+        return problem.adjoint(target) / np.where(sensing.live, sensing.energies, 1.0)
+    if is_worth_factoring(sensing):
+        return sensing.derived(_inverse_gram, problem.real) @ problem.adjoint(target)
+    x, gap = guess, target - problem.forward(guess)
+    direction = gradient = problem.adjoint(gap)
+    size = first_size = energy(gradient)
+    for _ in range(_CONJUGATE_GRADIENT_STEPS):
+        # Callers iterate from their last answer, so a fixed gain per call is enough.
+        if size <= 1e-4 * first_size or size < 1e-26 * target.size:
+            break
+        image = problem.forward(direction)
+        step = size / energy(image)
+        x, gap = x + step * direction, gap - step * image
+        gradient = problem.adjoint(gap)
+        size, last_size = energy(gradient), size
+        direction = gradient + size / last_size * direction
+    return x
+
+
+class Whitened:
+    """A with orthogonal columns, after its rows were evened out to the degree `balance`.
+
+    Weak rows can hold all that links two parts of x, and evening them out reveals it; with noise
+    it may reveal only noise, so callers try several degrees.
+    """
+
+    def __init__(self, sensing: Sensing, real: bool, balance: float) -> None:
+        matrix = sensing.dense()
+        powers = np.mean(np.abs(matrix) ** 2, axis=1)
+        self._row_gains = np.where(powers > 1e-24, powers, np.inf) ** (-0.5 * balance)
+        matrix = matrix * self._row_gains[:, None]
+        self._basis = whitener(matrix, real)
+        self._sensing = Sensing(matrix @ self._basis)
+        self._basis /= self._sensing.column_scale
+
+    def restate(self, problem: Problem) -> tuple[Problem, np.ndarray]:
+        """Return the problem in the new variables u, and the matrix that turns u into x."""
+        magnitudes = problem.magnitudes * self._row_gains
+        rms = np.sqrt(np.mean(magnitudes**2)) or 1.0
+        restated = replace(
+            problem,
+            sensing=self._sensing,
+            intensities=problem.intensities * (self._row_gains / rms) ** 2,
+            magnitudes=magnitudes / rms,
+        )
+        return restated, self._basis * rms

@@ -1,0 +1,73 @@
+"""The table of methods: how each one runs, its defaults and the options it takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from blindeq.retrieval import limits
+from blindeq.retrieval.attempt import Attempt, Steps
+from blindeq.retrieval.problem import Problem
+from blindeq.retrieval.sensing import Sensing
+from blindeq.retrieval.solvers import auto, coordinate, gradient, projection, rank_one, semidefinite
+
+# The start is a function, so that a solver that does not need it does not pay for it.
+Solver = Callable[[Problem, Callable[[], np.ndarray], Attempt], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A solver and its defaults.
+
+    `knob` is the option that sets how sparse x is, if there is one. A user's penalty p becomes
+    `penalty_factor` p / gain^`penalty_degree` in the solvers' units, where gain is the RMS
+    magnitude.
+    """
+
+    solve: Solver
+    max_iterations: int = 5000
+    tolerance: float = 1e-7
+    start: str = "weighted"
+    restarts: int = 1
+    knob: str | None = None
+    penalty_factor: float = 1.0
+    penalty_degree: int = 1
+    convex: bool = False
+    check: Callable[[Sensing], None] | None = None
+    prepare: Callable[[Sensing, bool], None] | None = None
+
+
+def _plain(steps: Callable[[Problem, np.ndarray, np.random.Generator], Steps]) -> Solver:
+    return lambda problem, start, attempt: attempt.run(steps(problem, start(), attempt.rng))
+
+
+def _check_columns(sensing: Sensing) -> None:
+    if sensing.matrix is None:
+        sensing.check_formable()
+
+
+def _check_phaselift(sensing: Sensing) -> None:
+    what = "phaselift's number of unknowns"
+    limits.check_size(what, sensing.shape[1], limits.MAX_PHASELIFT_UNKNOWNS, "use auto")
+    sensing.check_formable()
+
+
+def _check_phasecut(sensing: Sensing) -> None:
+    what = "phasecut's number of measurements"
+    limits.check_size(what, sensing.shape[0], limits.MAX_PHASECUT_MEASUREMENTS, "use auto")
+    sensing.check_formable()
+
+
+TABLE = {
+    "auto": Method(auto.auto, tolerance=1e-9, restarts=16, prepare=auto.prepare),
+    "ccd": Method(_plain(coordinate.cyclic), check=_check_columns),
+    "rcd": Method(_plain(coordinate.randomised), check=_check_columns),
+    "gcd": Method(_plain(coordinate.greedy), 1000, check=_check_columns),
+    "wf": Method(_plain(gradient.wirtinger_flow), 10000),
+    "wfos": Method(_plain(gradient.optimal_step_flow)),
+    "gs": Method(_plain(projection.gerchberg_saxton)),
+    "phaselift": Method(_plain(semidefinite.phaselift), convex=True, check=_check_phaselift),
+    "phasecut": Method(_plain(semidefinite.phasecut), 100, convex=True, check=_check_phasecut),
+    "rank_one": Method(_plain(rank_one.rank_one)),
+}
+METHODS = tuple(TABLE)

@@ -1,0 +1,70 @@
+"""Choosing among the runs from different starts, and judging the winner without the truth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from blindeq.retrieval.attempt import Attempt
+from blindeq.retrieval.problem import Problem
+
+# Data that has passed through float32, as in a flowgraph, cannot be fitted much better.
+_SINGLE_PRECISION = 3e-7
+# False minima of Gaussian problems nearly always look like more noise than this, whatever M / N.
+_PLAUSIBLE_NOISE = 0.2
+# A complex x must explain the data this much better than a real one to be preferred.
+_COMPLEX_ADVANTAGE = 0.7
+
+
+@dataclass
+class Candidate:
+    """The outcome of one attempt. `arrivals` counts the starts that ended at its objective."""
+
+    problem: Problem
+    x: np.ndarray
+    attempt: Attempt
+    arrivals: int = 1
+
+    def __post_init__(self) -> None:
+        y = self.problem.forward(self.x)
+        self.residual = math.sqrt(self.problem.misfit(y))
+        self.spare = self.problem.spare_fraction(int(np.count_nonzero(self.x)))
+        # A method stops on its own kind of misfit, which may not be the kind that was measured.
+        goal = max(1.01 * self.attempt.tolerance, _SINGLE_PRECISION)
+        smaller = min(self.problem.intensity_misfit(y), self.problem.magnitude_misfit(y))
+        self.is_exact = smaller <= goal**2 and self.residual <= 5.0 * goal
+
+    @property
+    def noise(self) -> float:
+        """The relative noise that would leave this residual, given how much x could absorb."""
+        return self.residual / max(self.spare, 0.02)
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether enough starts agree on this minimum; a poor fit takes more of them."""
+        return self.arrivals >= (2 if self.noise < _PLAUSIBLE_NOISE else 4)
+
+    @property
+    def status(self) -> str:
+        """The `status` of a `Retrieval`."""
+        if self.is_exact:
+            return "exact"
+        if not self.attempt.settled:
+            return "iteration_limit"
+        is_trusted = self.noise < _PLAUSIBLE_NOISE or (self.attempt.escapes and self.is_confirmed)
+        return "settled" if is_trusted else "poor_fit"
+
+
+def better(best: Candidate | None, new: Candidate) -> Candidate:
+    """Return the candidate with the lower objective, marked if the two agree."""
+    if best is None:
+        return new
+    winner = new if new.attempt.score < best.attempt.score else best
+    if math.isclose(new.attempt.score, best.attempt.score, rel_tol=1e-5):
+        winner.arrivals = best.arrivals + 1
+    return winner
+
+
+def real_or_complex(real: Candidate, complex_: Candidate) -> Candidate:
+    """Choose between the two fits behind a real A; the complex one has twice the freedom."""
+    return complex_ if complex_.noise < _COMPLEX_ADVANTAGE * real.noise else real

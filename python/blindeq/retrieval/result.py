@@ -1,0 +1,36 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Retrieval:
+    """An estimate and how it was reached.
+
+    `residual` is | |A x|^2 - b | / |b| for intensities b, and likewise for magnitudes. `history`
+    holds the method's own objective, relative to that of x = 0, at the start and after each
+    iteration of the best of the `starts` runs. `status` is one of:
+
+    - "exact": the residual is at the tolerance, or at single-precision rounding;
+    - "settled": a minimum was reached whose misfit can be put down to noise;
+    - "poor_fit": a minimum was reached, but it is a false one or the noise is heavy;
+    - "iteration_limit": the objective was still changing.
+    """
+
+    x: np.ndarray
+    status: str
+    residual: float
+    history: np.ndarray = field(repr=False)
+    starts: int
+
+    @property
+    def converged(self) -> bool:
+        """Whether `status` is "exact" or "settled"."""
+        return self.status in ("exact", "settled")
+
+    @property
+    def iterations(self) -> int:
+        """The number of iterations in `history`."""
+        return len(self.history) - 1

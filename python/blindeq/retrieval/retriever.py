@@ -1,0 +1,285 @@
+"""The way in: checks, units, restarts and the phase convention, shared by every method."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from blindeq._checks import flag, one_of, real_number, whole_number
+from blindeq.retrieval import limits
+from blindeq.retrieval.attempt import Attempt
+from blindeq.retrieval.error_measures import align
+from blindeq.retrieval.inputs import Seed, checked_seed, finite_array, measurements
+from blindeq.retrieval.methods import METHODS, TABLE
+from blindeq.retrieval.problem import Problem, energy, normalised
+from blindeq.retrieval.ranking import Candidate, better, real_or_complex
+from blindeq.retrieval.result import Retrieval
+from blindeq.retrieval.sensing import Sensing
+from blindeq.retrieval.starts import STARTS, named_start
+
+Callback = Callable[[int, np.ndarray], None]
+
+
+class Retriever:
+    """Solves many problems with one A, doing the work that depends on A alone only once.
+
+    The options are those of `retrieve`. An array A is copied; an operator must not change.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        *,
+        method: str = "auto",
+        real: bool = False,
+        restarts: int | None = None,
+        max_iterations: int | None = None,
+        tolerance: float | None = None,
+        penalty: float | None = None,
+        sparsity: int | None = None,
+        refit: bool = True,
+        seed: Seed = None,
+    ) -> None:
+        self._method = chosen = TABLE[one_of("method", method, METHODS)]
+        self._real, self._refit = flag("real", real), flag("refit", refit)
+        self._seed = checked_seed(seed)
+        for name, value in (("penalty", penalty), ("sparsity", sparsity)):
+            if value is not None and chosen.knob != name:
+                users = ", ".join(key for key in METHODS if TABLE[key].knob == name)
+                raise ValueError(f"{name} is an option of {users}, not of {method}")
+        self._penalty = None if penalty is None else real_number("penalty", penalty, 0.0)
+        self._restarts, self._max_iterations = chosen.restarts, chosen.max_iterations
+        if restarts is not None:
+            self._restarts = max(1, whole_number("restarts", restarts, 0, limits.MAX_RESTARTS))
+        if max_iterations is not None:
+            most = limits.MAX_ITERATIONS
+            self._max_iterations = whole_number("max_iterations", max_iterations, 0, most)
+        self._sensing = Sensing(A)
+        self._sparsity = sparsity
+        if sparsity is not None:
+            self._sparsity = whole_number("sparsity", sparsity, 1, self.shape[1])
+        # The entries behind weak columns show only in the last digits of the residual.
+        self._tolerance = max(chosen.tolerance / max(self._sensing.spread / 3.0, 1.0), 1e-14)
+        if tolerance is not None:
+            self._tolerance = real_number("tolerance", tolerance, 0.0, 1.0)
+        if chosen.check is not None:
+            chosen.check(self._sensing)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(M, N): the numbers of measurements and of unknowns."""
+        return self._sensing.shape
+
+    def prepare(self) -> None:
+        """Compile the kernels and factor A now, so that the first `solve` is as quick as any."""
+        if not self._sensing.live.any():
+            return
+        rng = np.random.default_rng(0)
+        for problem in self._problems("magnitudes", rng.random(self.shape[0]), None)[0]:
+            if self._method.prepare is not None:
+                self._method.prepare(self._sensing, problem.real)
+            start = partial(named_start, self._method.start, problem, rng)
+            self._method.solve(problem, start, Attempt(0, rng, max_iterations=1, tolerance=0.0))
+
+    def solve(
+        self,
+        *,
+        intensities: Any = None,
+        magnitudes: Any = None,
+        start: Any = None,
+        callback: Callback | None = None,
+    ) -> Retrieval:
+        """Recover x from one set of measurements; see `retrieve`.
+
+        With the last estimate as `start`, the global phase carries over from frame to frame.
+        """
+        kind, values = measurements(intensities, magnitudes)
+        values = _vector(kind, values, self.shape[0], "rows")
+        name, given = self._method.start, None
+        if isinstance(start, str):
+            name = one_of("start", start, STARTS)
+        elif start is not None:
+            given = _vector("start", finite_array("start", start), self.shape[1], "columns")
+            given = given.astype(np.complex128) if given[self._sensing.live].any() else None
+        if callback is not None and not callable(callback):
+            raise ValueError(f"callback must be a function of (iteration, x), not {callback!r}")
+        if values.max() <= 0.0 or not self._sensing.live.any():
+            residual = float(values.any())
+            zero = np.zeros(self.shape[1], np.float64 if self._real else np.complex128)
+            return Retrieval(zero, "poor_fit" if residual else "exact", residual, np.zeros(1), 0)
+        problems, gain = self._problems(kind, values, given)
+        best, starts = self._search(problems, gain, name, given, callback)
+        x = _with_phase_convention(self._in_user_units(best.x, gain), given)
+        if not np.isfinite(x).all():
+            raise ValueError(f"x is too large for floating point: scale A up or the {kind} down")
+        return Retrieval(x, best.status, best.residual, np.array(best.attempt.history), starts)
+
+    def _problems(
+        self, kind: str, values: np.ndarray, given: np.ndarray | None
+    ) -> tuple[list[Problem], float]:
+        """Return the forms of the problem to try, and the RMS magnitude.
+
+        Behind a real A a real x is tried first: complex solvers approach one very slowly, since
+        a small imaginary part changes the measurements only in second order.
+        """
+        intensities, magnitudes, gain = normalised(kind, values)
+        forms = [self._real]
+        if not self._real and self._sensing.is_real:
+            could_be_real = given is None or _is_nearly_real(given)
+            forms = [True, False] if could_be_real else [False]
+        return [Problem(self._sensing, intensities, magnitudes, kind, real) for real in forms], gain
+
+    def _search(
+        self,
+        problems: list[Problem],
+        gain: float,
+        name: str,
+        given: np.ndarray | None,
+        callback: Callback | None,
+    ) -> tuple[Candidate, int]:
+        method, rng = self._method, np.random.default_rng(self._seed)
+        leaders: dict[bool, Candidate] = {}
+        # After a given start comes the method's own, and after that random ones.
+        names = ["given", name] if given is not None else [name]
+        for index in range(1 if method.convex else self._restarts):
+            for problem in problems:
+                start = partial(named_start, (names[index:] or ["random"])[0], problem, rng)
+                if given is not None and index == 0:
+                    start = partial(self._given_start, problem, given, gain)
+                attempt = self._attempt(index, rng, gain, callback)
+                candidate = Candidate(problem, method.solve(problem, start, attempt), attempt)
+                if candidate.is_exact and (method.knob is None or candidate.spare > 0.25):
+                    return candidate, index + 1
+                leaders[problem.real] = better(leaders.get(problem.real), candidate)
+            best = leaders[problems[0].real]
+            if len(problems) == 2:
+                best = real_or_complex(best, leaders[False])
+            if best.attempt.escapes and best.is_confirmed:
+                break
+        return best, index + 1
+
+    def _attempt(
+        self, index: int, rng: np.random.Generator, gain: float, callback: Callback | None
+    ) -> Attempt:
+        attempt = Attempt(index, rng, self._max_iterations, self._tolerance)
+        attempt.sparsity, attempt.refit = self._sparsity, self._refit
+        if callback is not None:
+            attempt.callback = lambda count, x: callback(count, self._in_user_units(x, gain))
+        if self._penalty is not None:
+            penalty = self._penalty * self._method.penalty_factor
+            for _ in range(self._method.penalty_degree):
+                penalty /= gain
+            attempt.penalty = np.minimum(penalty / self._sensing.column_scale, 1e100)
+        return attempt
+
+    def _given_start(self, problem: Problem, given: np.ndarray, gain: float) -> np.ndarray:
+        x = given * self._sensing.live / np.abs(given).max() * self._sensing.column_scale
+        peak = np.abs(x).max()
+        x = (_turned_real(x / peak).real + 0j) if problem.real else x / peak
+        if self._sensing.is_real and not problem.real and _is_nearly_real(x):
+            # No gradient leads away from the real vectors.
+            x = x + 0.1j * _unit_peak_probe(self._sensing) * np.exp(1j * np.angle(x @ x) / 2)
+        factor = float(np.abs(given).max()) * (float(peak) / gain)
+        level = factor * np.sqrt(energy(problem.forward(x)) / self.shape[0])
+        return x * factor if 0.1 < level < 3.0 else problem.at_measured_power(x)
+
+    def _in_user_units(self, x: np.ndarray, gain: float) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            x = np.where(self._sensing.live, x * (gain / self._sensing.column_scale), 0.0)
+        return x.real.copy() if self._real else x
+
+
+def _unit_peak_probe(sensing: Sensing) -> np.ndarray:
+    return sensing.probe / np.abs(sensing.probe).max()
+
+
+def _vector(name: str, values: np.ndarray, length: int, side: str) -> np.ndarray:
+    if values.size != length:
+        raise ValueError(
+            f"{name} must hold one value for each of A's {length} {side}, but has shape "
+            f"{values.shape}"
+        )
+    return values.ravel()
+
+
+def _turned_real(x: np.ndarray) -> np.ndarray:
+    """Return x with the global phase that makes its imaginary part smallest."""
+    return x * np.exp(-0.5j * np.angle(x @ x))
+
+
+def _is_nearly_real(x: np.ndarray) -> bool:
+    x = x / np.abs(x).max()
+    return energy(_turned_real(x).imag) < 1e-6 * energy(x)
+
+
+def _with_phase_convention(x: np.ndarray, given: np.ndarray | None) -> np.ndarray:
+    """Turn x nearest to the given start, or else so that its largest entry is positive."""
+    if not x.any() or not np.isfinite(x).all():
+        return x
+    if given is not None:
+        return align(
+            x, given if np.iscomplexobj(x) else _turned_real(given / abs(given).max()).real
+        )
+    largest = int(np.argmax(np.abs(x)))
+    size = abs(x[largest])
+    x = x * (x[largest].conjugate() / size)
+    x[largest] = size
+    return x
+
+
+def retrieve(
+    A: Any,
+    *,
+    intensities: Any = None,
+    magnitudes: Any = None,
+    method: str = "auto",
+    start: Any = None,
+    real: bool = False,
+    restarts: int | None = None,
+    max_iterations: int | None = None,
+    tolerance: float | None = None,
+    penalty: float | None = None,
+    sparsity: int | None = None,
+    refit: bool = True,
+    seed: Seed = None,
+    callback: Callback | None = None,
+) -> Retrieval:
+    """Recover x from `intensities` = |A @ x|^2 or from `magnitudes` = |A @ x|.
+
+    A is an array, a SciPy sparse matrix, or an operator with `shape`, `matvec` and `rmatvec`.
+    The largest entry of the estimate is real and positive, unless `start` is a vector: then the
+    estimate takes the global phase nearest to it. Options left at None suit the method.
+
+    method: one of `METHODS`.
+    start: "weighted" (optimally weighted spectral), "spectral", "random", or a vector.
+    real: confine x to real values.
+    restarts: the most starts to try in all. The lowest objective wins; an exact fit ends it.
+    max_iterations: the limit for each start.
+    tolerance: stop at this relative residual, or when the objective changes by a smaller share.
+    penalty: the weight of the l1 term, in the units of the method's paper.
+    sparsity: the number of entries that `sparse_gs` and `sparta` keep.
+    refit: whether a sparse method ends with a least-squares fit on the support that it found.
+    seed: makes the run repeatable.
+    callback: called as callback(iteration, x) with each start (iteration 0) and each iterate.
+
+    >>> rng = np.random.default_rng(1)
+    >>> A = rng.normal(size=(40, 8)) + 1j * rng.normal(size=(40, 8))
+    >>> retrieve(A, magnitudes=abs(A @ np.arange(8))).x.real.round(3) + 0
+    array([0., 1., 2., 3., 4., 5., 6., 7.])
+    """
+    retriever = Retriever(
+        A,
+        method=method,
+        real=real,
+        restarts=restarts,
+        max_iterations=max_iterations,
+        tolerance=tolerance,
+        penalty=penalty,
+        sparsity=sparsity,
+        refit=refit,
+        seed=seed,
+    )
+    return retriever.solve(
+        intensities=intensities, magnitudes=magnitudes, start=start, callback=callback
+    )

@@ -1,0 +1,80 @@
+"""The default recipe: a quick descent first, then ever longer searches by reflections."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from blindeq.retrieval.attempt import Attempt, follow
+from blindeq.retrieval.least_squares import Whitened, is_worth_factoring
+from blindeq.retrieval.problem import Problem
+from blindeq.retrieval.sensing import Sensing
+from blindeq.retrieval.solvers.gradient import conjugate_gradients
+from blindeq.retrieval.solvers.projection import relaxed_reflections
+from blindeq.retrieval.starts import random_start, weighted_start
+
+_QUICK_STEPS = 200
+_SEARCH_DESCENT_STEPS = 400
+_FIRST_REFLECTIONS = 40
+_MOST_REFLECTIONS = 5000
+# On a large problem, one attempt's reflections touch about this many entries of A at most.
+_REFLECTION_WORK = 1e9
+# A magnitude misfit this small is well inside the basin of the solution.
+_BASIN = 0.01
+
+
+def _balances(sensing: Sensing) -> tuple[float, ...]:
+    """Return the degrees of evening out A's rows, which searches take in turn."""
+    powers = sensing.row_powers
+    return (0.0,) if powers.max() < 10.0 * powers.min() else (1.0, 0.5, 0.0)
+
+
+def prepare(sensing: Sensing, real: bool) -> None:
+    """Factor A now, rather than when the first hard problem comes."""
+    if is_worth_factoring(sensing):
+        for balance in _balances(sensing):
+            sensing.derived(Whitened, real, balance)
+
+
+def _reflection_count(sensing: Sensing, attempt: Attempt) -> int:
+    work = 30 * sensing.shape[0] if sensing.matrix is None else sensing.matrix.size
+    most = np.clip(_REFLECTION_WORK / work, 200, _MOST_REFLECTIONS)
+    wanted = _FIRST_REFLECTIONS * 2.5 ** min(attempt.index - 1, 10)
+    return int(min(wanted, most, attempt.max_iterations))
+
+
+def _search(problem: Problem, attempt: Attempt) -> np.ndarray:
+    """Reflect from a fresh start, then descend on the magnitude misfit, whose basin is wider."""
+    sensing, basis, goal = problem.sensing, None, _BASIN
+    if is_worth_factoring(sensing):
+        balances = _balances(sensing)
+        balance = balances[(attempt.index - 1) % len(balances)]
+        problem, basis = sensing.derived(Whitened, problem.real, balance).restate(problem)
+        # What only weak rows tell would come very slowly once they are weak again.
+        goal = attempt.tolerance if balance else _BASIN
+    x = weighted_start(problem) if attempt.index == 1 else random_start(problem, attempt.rng)
+    x, _, _ = follow(
+        relaxed_reflections(problem, x), _reflection_count(sensing, attempt), _BASIN, 0
+    )
+    limit = min(_SEARCH_DESCENT_STEPS, attempt.max_iterations)
+    x, _, _ = follow(conjugate_gradients(problem, x, "magnitudes"), limit, goal, 1e-4)
+    return x if basis is None else basis @ x
+
+
+def _descend_whitened(problem: Problem, x: np.ndarray, attempt: Attempt) -> np.ndarray:
+    if not is_worth_factoring(problem.sensing):
+        return attempt.run(conjugate_gradients(problem, x, problem.kind))
+    whitened = problem.sensing.derived(Whitened, problem.real, 0.0)
+    restated, basis = whitened.restate(problem)
+    u = restated.adjoint(problem.forward(x)) / restated.sensing.energies
+    return attempt.run((basis @ u, f) for u, f in conjugate_gradients(restated, u, problem.kind))
+
+
+def auto(problem: Problem, start: Callable[[], np.ndarray], attempt: Attempt) -> np.ndarray:
+    """Run one attempt. The first needs no factoring of A unless the descent is slow."""
+    attempt.escapes = True
+    if attempt.index > 0:
+        return _descend_whitened(problem, _search(problem, attempt), attempt)
+    x = attempt.run(conjugate_gradients(problem, start(), problem.kind), limit=_QUICK_STEPS)
+    if attempt.settled or attempt.iterations_left == 0:
+        return x
+    return _descend_whitened(problem, x, attempt)

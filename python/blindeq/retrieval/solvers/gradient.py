@@ -1,0 +1,85 @@
+"""Full-gradient descents: Wirtinger flow, its optimal-step form, and conjugate gradients."""
+
+import itertools
+import math
+
+import numpy as np
+
+from blindeq.kernels.quartic import quartic_argmin
+from blindeq.retrieval.attempt import Steps
+from blindeq.retrieval.problem import Problem, energy, power
+
+
+def scheduled_step(iteration: int, ceiling: float) -> float:
+    """Return the step of Candes, Li and Soltanolkotabi, before its division by |x0|^2."""
+    return min(1.0 - math.exp(-iteration / 330.0), ceiling)
+
+
+def _intensity_gradient(problem: Problem, y: np.ndarray) -> np.ndarray:
+    return problem.adjoint((power(y) - problem.intensities) * y)
+
+
+def _exact_intensity_step(problem: Problem, y: np.ndarray, change: np.ndarray) -> float:
+    """Return the t that minimises the intensity misfit of y + t change."""
+    c, p, r = power(change), (y.conj() * change).real, power(y) - problem.intensities
+    return quartic_argmin(c @ c, 4.0 * (c @ p), 4.0 * (p @ p) + 2.0 * (c @ r), 4.0 * (r @ p))
+
+
+def _magnitude_step(problem: Problem, y: np.ndarray, change: np.ndarray) -> float:
+    """Return a t that lowers the magnitude misfit of y + t change: Gauss-Newton's, if it does."""
+    sizes = np.abs(y)
+    slopes = (y.conj() * change).real / np.maximum(sizes, 1e-150)
+    gaps = problem.magnitudes - sizes
+    bold = float(gaps @ slopes) / (energy(slopes) or np.inf)
+    if energy(np.abs(y + bold * change) - problem.magnitudes) <= energy(gaps):
+        return bold
+    return float(gaps @ slopes) / (energy(change) or np.inf)
+
+
+def wirtinger_flow(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Steps:
+    """WF with the published schedule, whose ceiling is lowered if A makes it unstable."""
+    unit = 1.0 / (problem.magnitudes.size * (energy(x) or 1.0))
+    ceiling = 0.2
+    y = problem.forward(x)
+    objective = problem.intensity_misfit(y)
+    for iteration in itertools.count(1):
+        yield x, objective
+        gradient = _intensity_gradient(problem, y)
+        change = problem.forward(gradient)
+        step = scheduled_step(iteration, ceiling)
+        while (lower := problem.intensity_misfit(y - step * unit * change)) > objective:
+            ceiling = step = 0.7 * step
+            if step < 1e-20:
+                return
+        x, y, objective = x - step * unit * gradient, y - step * unit * change, lower
+
+
+def optimal_step_flow(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Steps:
+    """WFOS: the exact minimum along each gradient."""
+    y = problem.forward(x)
+    while True:
+        yield x, problem.intensity_misfit(y)
+        gradient = _intensity_gradient(problem, y)
+        change = problem.forward(gradient)
+        step = _exact_intensity_step(problem, y, change)
+        x, y = x + step * gradient, y + step * change
+
+
+def conjugate_gradients(
+    problem: Problem, x: np.ndarray, kind: str, support: np.ndarray | float = 1.0
+) -> Steps:
+    """Polak-Ribiere descent on the misfit of that `kind`, over the entries marked in `support`."""
+    on_intensities = kind == "intensities"
+    misfit = problem.intensity_misfit if on_intensities else problem.magnitude_misfit
+    line_search = _exact_intensity_step if on_intensities else _magnitude_step
+    y = problem.forward(x)
+    direction = last = np.zeros_like(x)
+    while True:
+        yield x, misfit(y)
+        slope = _intensity_gradient(problem, y) if on_intensities else problem.magnitude_gradient(y)
+        slope *= support
+        memory = np.vdot(slope, slope - last).real / (energy(last) or np.inf)
+        direction, last = max(memory, 0.0) * direction - slope, slope
+        change = problem.forward(direction)
+        step = line_search(problem, y, change)
+        x, y = x + step * direction, y + step * change
