@@ -12,6 +12,8 @@ from blindeq.link._samples import sample_vector
 from blindeq.link.constellations import constellation_points
 from blindeq.link.theory import ratio_db
 
+_SCALE_SYMBOLS = 128
+
 
 @dataclass(frozen=True)
 class LinkQuality:
@@ -63,25 +65,45 @@ def find_delay(received: np.ndarray, sent: np.ndarray) -> int | None:
     return best - (sent.size - 1)
 
 
-def _nearest(points: np.ndarray, *streams: np.ndarray) -> list[np.ndarray]:
+def _count_errors(estimates: np.ndarray, sent: np.ndarray, points: np.ndarray) -> int:
+    """Count the estimates that are nearest to another point than their symbol is."""
     tree = spatial.cKDTree(np.column_stack([points.real, points.imag]))
-    return [tree.query(np.column_stack([each.real, each.imag]))[1] for each in streams]
+
+    def decide(symbols: np.ndarray) -> np.ndarray:
+        return tree.query(np.column_stack([symbols.real, symbols.imag]))[1]
+
+    # Symbols may have been sent at any power, as GNU Radio's own constellations are. Least squares
+    # on the decisions finds it exactly, where the power of a short run of QAM would be off.
+    scale = np.sqrt(np.mean(np.abs(sent) ** 2))
+    for _ in range(2):
+        meant = points[decide(sent[:_SCALE_SYMBOLS] / scale)]
+        scale = np.abs(sent[:_SCALE_SYMBOLS]).sum() / (np.abs(meant).sum() or 1) or scale
+    # Deciding is slow, and needless well inside half the distance between the closest points.
+    spacing = tree.query(tree.data, 2)[0][:, 1].min()
+    doubtful = np.abs(estimates - sent) > 0.45 * spacing * scale
+    estimates, sent = estimates[doubtful] / scale, sent[doubtful] / scale
+    # A lost symbol is an error even where the tie between the points falls its way.
+    return int(np.count_nonzero((decide(estimates) != decide(sent)) | (estimates == 0)))
 
 
 def score_aligned(
-    received: np.ndarray, sent: np.ndarray, points: np.ndarray, delay: int
+    received: np.ndarray,
+    sent: np.ndarray,
+    points: np.ndarray,
+    delay: int,
+    gain: complex | None = None,
 ) -> LinkQuality:
-    """Score two streams that have been aligned by `delay` and cut to the same length."""
-    sent_energy = np.vdot(sent, sent).real
-    gain = np.vdot(sent, received) / sent_energy if sent_energy else 0
-    if gain == 0:
+    """Score two runs that `delay` has aligned. Unless `gain` is given, it is fitted."""
+    sent_energy = float(np.sum(np.abs(sent) ** 2))
+    if sent_energy and gain is None:
+        gain = complex(np.sum(sent.conj() * received) / sent_energy)
+    if not (sent_energy and gain):
         return LinkQuality()
     estimates = received / gain
     sinr_db = ratio_db(sent_energy, np.sum(np.abs(estimates - sent) ** 2))
-    decided, meant = _nearest(points, estimates, sent)
-    errors = int(np.count_nonzero(decided != meant))
+    errors = _count_errors(estimates, sent, points)
     evm = 10 ** (-sinr_db / 20)
-    return LinkQuality(True, delay, complex(gain), sinr_db, evm, errors, sent.size)
+    return LinkQuality(True, delay, gain, sinr_db, evm, errors, sent.size)
 
 
 def link_quality(

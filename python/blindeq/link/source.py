@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from blindeq._checks import real_number, whole_number
+from blindeq.kernels.propagation import convolve_valid
 from blindeq.link._seeds import random_stream
 from blindeq.link.constellations import constellation_points
 
@@ -41,3 +42,25 @@ def rrc_taps(sps: int, rolloff: float = 0.35, span: int = DEFAULT_SPAN) -> np.nd
     for side in (time, -time):
         pulse += rolloff * np.sinc(rolloff * side + 0.25) * np.cos(np.pi * (side + 0.25))
     return pulse * np.sqrt(sps / np.sum(pulse**2))
+
+
+class SymbolStream:
+    """The symbols of `random_symbols` piece by piece, RRC shaped if `sps` is above 1."""
+
+    def __init__(self, constellation: Any, sps: int, rolloff: float, span: int, seed: Any) -> None:
+        self._points = constellation_points(constellation)
+        self._generator = random_stream(seed, "symbols")
+        self.sps = whole_number("sps", sps, 1, MAX_SPS)
+        shaped = rrc_taps(sps, rolloff, span)
+        pulse = shaped if self.sps > 1 else np.ones(1)
+        padded = np.pad(pulse, (0, -pulse.size % self.sps))
+        self._branches = np.array(padded.reshape(-1, self.sps).T, np.complex128, order="C")
+        self._history = np.zeros(self._branches.shape[1] - 1, np.complex128)
+
+    def take(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the next `count * sps` samples, and the `count` symbols that start in them."""
+        symbols = _draw(self._generator, self._points, count)
+        joined = np.concatenate([self._history, symbols])
+        self._history = joined[count:]
+        phases = [convolve_valid(joined, branch) for branch in self._branches]
+        return np.column_stack(phases).ravel(), symbols

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg
 
 from blindeq._checks import complex_vector, real_number, whole_number
 from blindeq.link.presets import impulse_response
@@ -46,12 +46,44 @@ def noise_power(signal_power: float, snr_db: float | None) -> float:
     return signal_power * 10 ** (-real_number("snr_db", snr_db, -LIMIT_DB, LIMIT_DB) / 10)
 
 
+def pulse_taps(pulse: Any) -> np.ndarray:
+    """Return a checked pulse shape. None stands for a single sample."""
+    return np.ones(1) if pulse is None else complex_vector("pulse", pulse)
+
+
 def _link(channel: Any, snr_db: float | None, sps: int, pulse: Any) -> tuple[np.ndarray, float]:
     """Return the response to one symbol, and the noise power per sample."""
     channel = impulse_response("channel", channel)
-    pulse = np.ones(1) if pulse is None else complex_vector("pulse", pulse)
+    pulse = pulse_taps(pulse)
     signal_power = float(np.sum(np.abs(channel) ** 2) * np.sum(np.abs(pulse) ** 2)) / sps
     return np.convolve(channel, pulse), noise_power(signal_power, snr_db)
+
+
+def _best_sinr_db(combined: np.ndarray, noise: float, sps: int) -> np.ndarray:
+    """Return the SINR of each row's response to a symbol, at its best sampling phase."""
+    power = np.zeros((len(combined), -(-combined.shape[1] // sps), sps))
+    power.reshape(len(combined), power.shape[1] * sps)[:, : combined.shape[1]] = abs(combined) ** 2
+    peaks = power.max(axis=1)
+    others = np.maximum(power.sum(axis=1) - peaks, 0) + noise
+    # A phase that the symbols hardly reach can be free of ISI, yet nobody samples there.
+    peaks[peaks < 0.01 * peaks.max(axis=1, keepdims=True)] = 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.fmax.reduce(peaks / others, axis=1)
+        return np.clip(10 * np.log10(ratios), -LIMIT_DB, LIMIT_DB)
+
+
+def isi_db_by_row(
+    channels: np.ndarray, taps: np.ndarray, sps: int, pulse: np.ndarray
+) -> np.ndarray:
+    """Return `isi_db` for each row of taps, on its own row of `channels` or on the only one.
+
+    A row that is all zero or not finite gives NaN.
+    """
+    size = fft.next_fast_len(channels.shape[1] + taps.shape[1] + pulse.size - 2)
+    with np.errstate(invalid="ignore"):
+        spectra = fft.fft(taps.astype(np.complex128), size) * fft.fft(pulse, size)
+        spectra *= fft.fft(channels.astype(np.complex128), size)
+        return -_best_sinr_db(fft.ifft(spectra), 0.0, sps)
 
 
 def sinr_db(
@@ -65,12 +97,8 @@ def sinr_db(
     response, noise = _link(channel, snr_db, sps, pulse)
     taps = complex_vector("taps", taps)
     taps /= np.abs(taps).max()
-    power = np.abs(np.convolve(response, taps)) ** 2
     noise *= float(np.sum(np.abs(taps) ** 2))
-    phases = [np.sort(power[phase::sps]) for phase in range(min(sps, power.size))]
-    # A phase that the symbols hardly reach can be free of ISI, yet nobody samples there.
-    used = [phase for phase in phases if phase[-1] >= 0.01 * power.max()]
-    return max(ratio_db(phase[-1], phase[:-1].sum() + noise) for phase in used)
+    return float(_best_sinr_db(np.convolve(response, taps)[None], noise, sps)[0])
 
 
 def isi_db(channel: Any, taps: Any, *, sps: int = 1, pulse: Any = None) -> float:
