@@ -59,12 +59,12 @@ def main(package: Path, venv: Path, missing: list[str]) -> None:
     if not missing:
         return
     fetched = fetch(venv, missing)
-    unwanted = ("pip", "setuptools", "pkg_resources", "_distutils_hack", "numpy")
+    unwanted = ("pip", "setuptools", "pkg_resources", "_distutils_hack", "__pycache__", "numpy")
 
     def left_out(folder: str, names: list[str]) -> list[str]:
         if Path(folder) != fetched:
             return ["__pycache__"]
-        return [name for name in names if name.split("-")[0].split(".")[0] in unwanted]
+        return [name for name in names if name.split("-")[0] in unwanted or name.endswith(".pth")]
 
     shutil.copytree(fetched, package / _FETCHED, ignore=left_out)
     with open(package / "__init__.py", "a") as file:

@@ -7,7 +7,7 @@ in every program that the user runs.
 """
 
 import shutil
-import site
+import sys
 from pathlib import Path
 
 from blindeq._files import replacing
@@ -64,8 +64,9 @@ def _write_forwarder(companion: Interpreter) -> Path:
         raise FileExistsError(f"{forwarder} is in the way and is not ours: move it elsewhere")
     folders = [
         folder
-        for folder in site.getsitepackages()
-        if folder not in companion.site_folders and Path(folder).is_dir()
+        for folder in sys.path
+        if folder.endswith(("site-packages", "dist-packages"))
+        and folder not in companion.site_folders
     ]
     text = _FORWARDER.format(
         signature=_SIGNATURE, start=str(layout.PACKAGE / "__init__.py"), folders=folders
