@@ -13,7 +13,8 @@ from blindeq.link.interpolation import LATENCY, WIDTH, SampleClock, advance_filt
 from blindeq.link.presets import MAX_CHANNEL_TAPS
 from blindeq.link.settings import ChannelSettings
 
-# Enough for the longest response, so that taps may grow at run time and still meet true samples.
+MAX_RESPONSE_LENGTH = 8192
+# Enough for the longest path, so that taps may grow at run time and still meet true samples.
 _HISTORY = MAX_CHANNEL_TAPS + WIDTH
 _SAMPLES_AT_ONCE = 16384
 _GAINS_AT_ONCE = 2**18
@@ -186,3 +187,9 @@ class Channel:
 def apply_channel(samples: Any, taps: Any, **keywords: Any) -> np.ndarray:
     """Pass a whole record through a new `Channel`, with any of its keywords."""
     return Channel(taps, **keywords).process(samples)
+
+
+def compile_kernels() -> None:
+    """Run every effect once, so that none waits for the compiler when it is switched on."""
+    apply_channel([1], [1], carrier_offset=0.1, doppler=0.1, clock_offset_ppm=1, seed=0)
+    apply_channel([1], [1], seed=0)
