@@ -42,7 +42,8 @@ class Attempt:
     """What a solver is told, and what it leaves behind besides x.
 
     `index` counts the starts before this one. `penalty` is the user's, per entry and in the
-    solvers' units. `score` ranks attempts, and is the last objective unless the solver sets it.
+    solvers' units. `chooses_start` means that the user asked for no start.
+    `score` ranks attempts, and is the last objective unless the solver sets it.
     `escapes` is set by a solver that false minima do not trap, so that agreement is evidence.
     """
 
@@ -54,6 +55,8 @@ class Attempt:
     penalty: np.ndarray | None = None
     sparsity: int | None = None
     refit: bool = True
+    is_sparse: bool = False
+    chooses_start: bool = False
     history: list[float] = field(default_factory=list)
     settled: bool = False
     score: float = np.inf

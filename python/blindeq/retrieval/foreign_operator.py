@@ -9,6 +9,7 @@ import scipy.linalg
 from blindeq.retrieval.inputs import gaussian
 
 _MAX_MEASURED_COLUMNS = 256
+_MAX_SCORED_COLUMNS = 2048
 _PROBES = 32
 
 
@@ -81,6 +82,18 @@ class ForeignOperator:
             norms /= np.sqrt(_PROBES)
         # An FFT leaves rounding errors where a column should be zero.
         return np.where(norms > 1e-14 * norms.max(), norms, 0.0)
+
+    def weighted_energies(self, weights: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """Return the weighted sum of |A|^2 down each column, after scaling columns by `gains`."""
+        if self.shape[1] <= _MAX_SCORED_COLUMNS:
+            columns = (self.column(n) * gain for n, gain in enumerate(gains))
+            return np.array([weights @ np.abs(column) ** 2 for column in columns])
+        rng, total = np.random.default_rng(1), np.zeros(self.shape[1])
+        for _ in range(_PROBES):
+            probe = gaussian(rng, self.shape[1])
+            back = gains * self.adjoint(weights * self.forward(gains * probe))
+            total += (probe.conj() * back).real
+        return total / _PROBES
 
     def _orthogonal_column_norms(self) -> np.ndarray | None:
         """A diagonal A^H A multiplies every vector by the same numbers, so two probes show it."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,17 @@ from blindeq.retrieval import limits
 from blindeq.retrieval.attempt import Attempt, Steps
 from blindeq.retrieval.problem import Problem
 from blindeq.retrieval.sensing import Sensing
-from blindeq.retrieval.solvers import auto, coordinate, gradient, projection, rank_one, semidefinite
+from blindeq.retrieval.solvers import (
+    auto,
+    coordinate,
+    gradient,
+    hard_threshold,
+    projection,
+    rank_one,
+    semidefinite,
+    soft_threshold,
+    sparse,
+)
 
 # The start is a function, so that a solver that does not need it does not pay for it.
 Solver = Callable[[Problem, Callable[[], np.ndarray], Attempt], np.ndarray]
@@ -41,6 +53,18 @@ def _plain(steps: Callable[[Problem, np.ndarray, np.random.Generator], Steps]) -
     return lambda problem, start, attempt: attempt.run(steps(problem, start(), attempt.rng))
 
 
+def _penalised(descent: sparse.Penalised, slope: float, **settings: Any) -> Method:
+    solve = partial(sparse.solve_penalised, descent, slope)
+    return Method(solve, start="sparse", knob="penalty", **settings)
+
+
+def _counted(
+    descent: sparse.Counted, own_start: Callable[[Problem, int], np.ndarray] | None
+) -> Method:
+    solve = partial(sparse.solve_counted, descent, own_start)
+    return Method(solve, 1000, start="sparse", knob="sparsity")
+
+
 def _check_columns(sensing: Sensing) -> None:
     if sensing.matrix is None:
         sensing.check_formable()
@@ -67,7 +91,16 @@ TABLE = {
     "wfos": Method(_plain(gradient.optimal_step_flow)),
     "gs": Method(_plain(projection.gerchberg_saxton)),
     "phaselift": Method(_plain(semidefinite.phaselift), convex=True, check=_check_phaselift),
-    "phasecut": Method(_plain(semidefinite.phasecut), 100, convex=True, check=_check_phasecut),
+    "phasecut": Method(
+        _plain(semidefinite.phasecut), 100, 1e-5, convex=True, check=_check_phasecut
+    ),
+    "l1_ccd": _penalised(coordinate.cyclic, 4.0, penalty_degree=3, check=_check_columns),
+    "l1_rcd": _penalised(coordinate.randomised, 4.0, penalty_degree=3, check=_check_columns),
+    "stela": _penalised(soft_threshold.stela, 2.0, penalty_factor=2.0),
+    "mm": _penalised(soft_threshold.mm, 2.0, penalty_factor=2.0),
+    "c_prime": _penalised(soft_threshold.c_prime, 2.0),
+    "sparta": _counted(hard_threshold.sparta, hard_threshold.sparta_start),
+    "sparse_gs": _counted(hard_threshold.sparse_gs, None),
     "rank_one": Method(_plain(rank_one.rank_one)),
 }
 METHODS = tuple(TABLE)

@@ -97,3 +97,11 @@ class Problem:
         """Return the share of the measurements left over once `unknowns` entries are fitted."""
         freedom = unknowns if self.real else 2 * unknowns - 1
         return 1.0 - freedom / self.magnitudes.size
+
+    @cached_property
+    def column_scores(self) -> np.ndarray:
+        """How well each column's power follows the measurements: high where x is large."""
+        levels = self.magnitudes**2 / np.maximum(self.sensing.row_powers, 1e-24)
+        weights = np.sqrt(levels / levels.mean())
+        scores = self.sensing.weighted_energies(weights - weights.mean())
+        return np.where(self.sensing.live, scores, -np.inf)

@@ -7,30 +7,32 @@ import numpy as np
 
 from blindeq.retrieval.attempt import Attempt
 from blindeq.retrieval.problem import Problem
+from blindeq.retrieval.solvers.support import LEAST_SPARE
 
 # Data that has passed through float32, as in a flowgraph, cannot be fitted much better.
-_SINGLE_PRECISION = 3e-7
+SINGLE_PRECISION = 3e-7
 # False minima of Gaussian problems nearly always look like more noise than this, whatever M / N.
-_PLAUSIBLE_NOISE = 0.2
+PLAUSIBLE_NOISE = 0.2
 # A complex x must explain the data this much better than a real one to be preferred.
 _COMPLEX_ADVANTAGE = 0.7
 
 
 @dataclass
 class Candidate:
-    """The outcome of one attempt. `arrivals` counts the starts that ended at its objective."""
+    """An attempt's outcome. Of the starts so far, `arrivals` ended here and `rivals` did not."""
 
     problem: Problem
     x: np.ndarray
     attempt: Attempt
     arrivals: int = 1
+    rivals: int = 0
 
     def __post_init__(self) -> None:
         y = self.problem.forward(self.x)
         self.residual = math.sqrt(self.problem.misfit(y))
         self.spare = self.problem.spare_fraction(int(np.count_nonzero(self.x)))
         # A method stops on its own kind of misfit, which may not be the kind that was measured.
-        goal = max(1.01 * self.attempt.tolerance, _SINGLE_PRECISION)
+        goal = max(1.01 * self.attempt.tolerance, SINGLE_PRECISION)
         smaller = min(self.problem.intensity_misfit(y), self.problem.magnitude_misfit(y))
         self.is_exact = smaller <= goal**2 and self.residual <= 5.0 * goal
 
@@ -40,18 +42,30 @@ class Candidate:
         return self.residual / max(self.spare, 0.02)
 
     @property
+    def is_determined(self) -> bool:
+        """Whether there are enough measurements for an exact fit to mean something."""
+        count = np.count_nonzero(self.x)
+        # A method that may pick its support has more freedom than its entries count for.
+        picks = self.attempt.is_sparse and count < self.problem.sensing.live.sum()
+        return self.spare > (LEAST_SPARE if picks else 0.0) or self.x.size == 1
+
+    @property
     def is_confirmed(self) -> bool:
         """Whether enough starts agree on this minimum; a poor fit takes more of them."""
-        return self.arrivals >= (2 if self.noise < _PLAUSIBLE_NOISE else 4)
+        return self.arrivals >= (2 if self.noise < PLAUSIBLE_NOISE else 4)
 
     @property
     def status(self) -> str:
         """The `status` of a `Retrieval`."""
         if self.is_exact:
-            return "exact"
+            return "exact" if self.is_determined else "underdetermined"
         if not self.attempt.settled:
             return "iteration_limit"
-        is_trusted = self.noise < _PLAUSIBLE_NOISE or (self.attempt.escapes and self.is_confirmed)
+        is_trusted = self.noise < PLAUSIBLE_NOISE
+        if self.attempt.escapes and self.rivals + self.arrivals > 3:
+            is_trusted = self.is_confirmed
+        if not self.is_determined:
+            return "underdetermined"
         return "settled" if is_trusted else "poor_fit"
 
 
@@ -61,7 +75,9 @@ def better(best: Candidate | None, new: Candidate) -> Candidate:
         return new
     winner = new if new.attempt.score < best.attempt.score else best
     if math.isclose(new.attempt.score, best.attempt.score, rel_tol=1e-5):
-        winner.arrivals = best.arrivals + 1
+        winner.arrivals, winner.rivals = best.arrivals + 1, best.rivals
+    else:
+        winner.rivals = best.rivals + (best.arrivals if winner is new else 1)
     return winner
 
 

@@ -16,6 +16,7 @@ class Retrieval:
     - "exact": the residual is at the tolerance, or at single-precision rounding;
     - "settled": a minimum was reached whose misfit can be put down to noise;
     - "poor_fit": a minimum was reached, but it is a false one or the noise is heavy;
+    - "underdetermined": x has so many free entries that even an exact fit says nothing;
     - "iteration_limit": the objective was still changing.
     """
 
@@ -34,3 +35,11 @@ class Retrieval:
     def iterations(self) -> int:
         """The number of iterations in `history`."""
         return len(self.history) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class BatchRetrieval(Retrieval):
+    """What `sc_prime` returns: `x` is N x P, and close to `dictionary @ codes`."""
+
+    dictionary: np.ndarray = field(repr=False)
+    codes: np.ndarray = field(repr=False)

@@ -9,10 +9,10 @@ import numpy as np
 from blindeq._checks import flag, one_of, real_number, whole_number
 from blindeq.retrieval import limits
 from blindeq.retrieval.attempt import Attempt
-from blindeq.retrieval.error_measures import align
+from blindeq.retrieval.guess import given_start, is_nearly_real, with_phase_convention
 from blindeq.retrieval.inputs import Seed, checked_seed, finite_array, measurements
 from blindeq.retrieval.methods import METHODS, TABLE
-from blindeq.retrieval.problem import Problem, energy, normalised
+from blindeq.retrieval.problem import Problem, normalised
 from blindeq.retrieval.ranking import Candidate, better, real_or_complex
 from blindeq.retrieval.result import Retrieval
 from blindeq.retrieval.sensing import Sensing
@@ -79,7 +79,7 @@ class Retriever:
         for problem in self._problems("magnitudes", rng.random(self.shape[0]), None)[0]:
             if self._method.prepare is not None:
                 self._method.prepare(self._sensing, problem.real)
-            start = partial(named_start, self._method.start, problem, rng)
+            start = partial(named_start, self._method.start, problem, rng, 0)
             self._method.solve(problem, start, Attempt(0, rng, max_iterations=1, tolerance=0.0))
 
     def solve(
@@ -96,7 +96,7 @@ class Retriever:
         """
         kind, values = measurements(intensities, magnitudes)
         values = _vector(kind, values, self.shape[0], "rows")
-        name, given = self._method.start, None
+        name, given = None, None
         if isinstance(start, str):
             name = one_of("start", start, STARTS)
         elif start is not None:
@@ -110,9 +110,10 @@ class Retriever:
             return Retrieval(zero, "poor_fit" if residual else "exact", residual, np.zeros(1), 0)
         problems, gain = self._problems(kind, values, given)
         best, starts = self._search(problems, gain, name, given, callback)
-        x = _with_phase_convention(self._in_user_units(best.x, gain), given)
+        x = self._in_user_units(best.x, gain)
         if not np.isfinite(x).all():
             raise ValueError(f"x is too large for floating point: scale A up or the {kind} down")
+        x = with_phase_convention(x, given, self._sensing.is_real)
         return Retrieval(x, best.status, best.residual, np.array(best.attempt.history), starts)
 
     def _problems(
@@ -126,7 +127,7 @@ class Retriever:
         intensities, magnitudes, gain = normalised(kind, values)
         forms = [self._real]
         if not self._real and self._sensing.is_real:
-            could_be_real = given is None or _is_nearly_real(given)
+            could_be_real = given is None or is_nearly_real(given)
             forms = [True, False] if could_be_real else [False]
         return [Problem(self._sensing, intensities, magnitudes, kind, real) for real in forms], gain
 
@@ -134,22 +135,22 @@ class Retriever:
         self,
         problems: list[Problem],
         gain: float,
-        name: str,
+        name: str | None,
         given: np.ndarray | None,
         callback: Callback | None,
     ) -> tuple[Candidate, int]:
         method, rng = self._method, np.random.default_rng(self._seed)
         leaders: dict[bool, Candidate] = {}
-        # After a given start comes the method's own, and after that random ones.
-        names = ["given", name] if given is not None else [name]
         for index in range(1 if method.convex else self._restarts):
             for problem in problems:
-                start = partial(named_start, (names[index:] or ["random"])[0], problem, rng)
+                place = index - (given is not None)
+                start = partial(named_start, name or method.start, problem, rng, place)
                 if given is not None and index == 0:
-                    start = partial(self._given_start, problem, given, gain)
+                    start = partial(given_start, problem, given, gain)
                 attempt = self._attempt(index, rng, gain, callback)
+                attempt.chooses_start = name is None and given is None
                 candidate = Candidate(problem, method.solve(problem, start, attempt), attempt)
-                if candidate.is_exact and (method.knob is None or candidate.spare > 0.25):
+                if candidate.is_exact and (candidate.is_determined or not attempt.is_sparse):
                     return candidate, index + 1
                 leaders[problem.real] = better(leaders.get(problem.real), candidate)
             best = leaders[problems[0].real]
@@ -164,6 +165,7 @@ class Retriever:
     ) -> Attempt:
         attempt = Attempt(index, rng, self._max_iterations, self._tolerance)
         attempt.sparsity, attempt.refit = self._sparsity, self._refit
+        attempt.is_sparse = self._method.knob is not None
         if callback is not None:
             attempt.callback = lambda count, x: callback(count, self._in_user_units(x, gain))
         if self._penalty is not None:
@@ -173,25 +175,10 @@ class Retriever:
             attempt.penalty = np.minimum(penalty / self._sensing.column_scale, 1e100)
         return attempt
 
-    def _given_start(self, problem: Problem, given: np.ndarray, gain: float) -> np.ndarray:
-        x = given * self._sensing.live / np.abs(given).max() * self._sensing.column_scale
-        peak = np.abs(x).max()
-        x = (_turned_real(x / peak).real + 0j) if problem.real else x / peak
-        if self._sensing.is_real and not problem.real and _is_nearly_real(x):
-            # No gradient leads away from the real vectors.
-            x = x + 0.1j * _unit_peak_probe(self._sensing) * np.exp(1j * np.angle(x @ x) / 2)
-        factor = float(np.abs(given).max()) * (float(peak) / gain)
-        level = factor * np.sqrt(energy(problem.forward(x)) / self.shape[0])
-        return x * factor if 0.1 < level < 3.0 else problem.at_measured_power(x)
-
     def _in_user_units(self, x: np.ndarray, gain: float) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             x = np.where(self._sensing.live, x * (gain / self._sensing.column_scale), 0.0)
         return x.real.copy() if self._real else x
-
-
-def _unit_peak_probe(sensing: Sensing) -> np.ndarray:
-    return sensing.probe / np.abs(sensing.probe).max()
 
 
 def _vector(name: str, values: np.ndarray, length: int, side: str) -> np.ndarray:
@@ -201,31 +188,6 @@ def _vector(name: str, values: np.ndarray, length: int, side: str) -> np.ndarray
             f"{values.shape}"
         )
     return values.ravel()
-
-
-def _turned_real(x: np.ndarray) -> np.ndarray:
-    """Return x with the global phase that makes its imaginary part smallest."""
-    return x * np.exp(-0.5j * np.angle(x @ x))
-
-
-def _is_nearly_real(x: np.ndarray) -> bool:
-    x = x / np.abs(x).max()
-    return energy(_turned_real(x).imag) < 1e-6 * energy(x)
-
-
-def _with_phase_convention(x: np.ndarray, given: np.ndarray | None) -> np.ndarray:
-    """Turn x nearest to the given start, or else so that its largest entry is positive."""
-    if not x.any() or not np.isfinite(x).all():
-        return x
-    if given is not None:
-        return align(
-            x, given if np.iscomplexobj(x) else _turned_real(given / abs(given).max()).real
-        )
-    largest = int(np.argmax(np.abs(x)))
-    size = abs(x[largest])
-    x = x * (x[largest].conjugate() / size)
-    x[largest] = size
-    return x
 
 
 def retrieve(
@@ -252,7 +214,8 @@ def retrieve(
     estimate takes the global phase nearest to it. Options left at None suit the method.
 
     method: one of `METHODS`.
-    start: "weighted" (optimally weighted spectral), "spectral", "random", or a vector.
+    start: "weighted" (optimally weighted spectral), "spectral", "random", "spike" (for a sparse
+        x), or a vector.
     real: confine x to real values.
     restarts: the most starts to try in all. The lowest objective wins; an exact fit ends it.
     max_iterations: the limit for each start.

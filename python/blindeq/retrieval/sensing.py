@@ -123,6 +123,13 @@ class Sensing:
             chosen[:, place] = self._operator.column(index) * self._gains[index]
         return chosen
 
+    def weighted_energies(self, weights: np.ndarray) -> np.ndarray:
+        """Return the diagonal of A^H diag(weights) A; an estimate for a large operator."""
+        if self.matrix is None:
+            return self._operator.weighted_energies(weights, self._gains)
+        sizes = abs(self.matrix)
+        return weights @ (sizes**2 if isinstance(sizes, np.ndarray) else sizes.power(2))
+
     @cached_property
     def _transpose(self) -> Any:
         return self.matrix.T

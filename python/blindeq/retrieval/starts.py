@@ -6,7 +6,14 @@ from blindeq.retrieval.inputs import gaussian
 from blindeq.retrieval.lanczos import leading_eigenpairs
 from blindeq.retrieval.problem import Problem
 
-STARTS = ("weighted", "spectral", "random")
+STARTS = ("weighted", "spectral", "random", "spike")
+
+
+def largest(values: np.ndarray, count: int) -> np.ndarray:
+    """Mark the `count` largest values."""
+    marks = np.zeros(values.size, bool)
+    marks[np.argpartition(values, -count)[-count:]] = True
+    return marks
 
 
 def leading_direction(
@@ -49,8 +56,29 @@ def random_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     return problem.at_measured_power(gaussian(rng, live.size, problem.real) * live)
 
 
-def named_start(name: str, problem: Problem, rng: np.random.Generator) -> np.ndarray:
-    """Return the start called `name`."""
-    if name == "random":
+def spike_start(problem: Problem, rng: np.random.Generator, rank: int) -> np.ndarray:
+    """Return a start for a sparse x: the column with the `rank`-th best score, plus a little noise.
+
+    A sparse x has much of its energy in its largest entry, so one right guess is a better start
+    than an eigenvector from few measurements.
+    """
+    scores, noise = problem.column_scores, random_start(problem, rng)
+    if np.ptp(scores[problem.sensing.live]) < 1e-9 * problem.magnitudes.size:
+        # All the entries of A are of one size, as in a DFT, and the scores say nothing.
+        return noise
+    x = 0.3 * noise
+    x[np.argsort(-scores)[rank % problem.sensing.live.sum()]] = 1.0 if problem.real else 0.7 + 0.7j
+    return problem.at_measured_power(x)
+
+
+def named_start(name: str, problem: Problem, rng: np.random.Generator, index: int) -> np.ndarray:
+    """Return the `index`-th start of a series. A spectral start is followed by random ones."""
+    if name == "sparse":
+        # With measurements to spare the spectral start is sound, however many entries x has.
+        is_ample = problem.spare_fraction(int(problem.sensing.live.sum())) >= 0.45
+        name, index = ("weighted", 0) if is_ample and index == 0 else ("spike", index - is_ample)
+    if name == "spike":
+        return spike_start(problem, rng, index)
+    if name == "random" or index > 0:
         return random_start(problem, rng)
     return spectral_start(problem) if name == "spectral" else weighted_start(problem)

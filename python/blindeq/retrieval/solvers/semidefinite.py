@@ -8,6 +8,8 @@ from blindeq.retrieval.least_squares import whitener
 from blindeq.retrieval.problem import Problem, energy, with_magnitudes
 from blindeq.retrieval.sensing import Sensing
 
+_SMALLEST_GAP = 1e-10
+
 
 def orthogonal_form(sensing: Sensing, real: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return Q = A W with orthogonal columns of unit mean power, and W."""
@@ -61,7 +63,36 @@ def phaselift(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Step
 def _step_inside(matrix: np.ndarray, direction: np.ndarray) -> float:
     """Return a step of at most 1 along `direction` that keeps `matrix` positive definite."""
     lowest = scipy.linalg.eigh(direction, matrix, eigvals_only=True, subset_by_index=(0, 0))[0]
-    return 0.9 / max(-float(lowest), 0.9)
+    return 0.8 / max(-float(lowest), 0.8)
+
+
+def _interior_step(
+    primal: np.ndarray, slack: np.ndarray, parts: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the next primal and slack matrices by Mehrotra's predictor and corrector."""
+    rows = len(primal) // parts
+    inverse = np.linalg.inv(slack)
+    inverse = (inverse + inverse.conj().T) / 2
+    system = (inverse * primal.conj()).real.reshape(parts, rows, parts, rows).sum(axis=(0, 2))
+
+    def toward(aim: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
+        excess = aim.diagonal().real.reshape(parts, rows).sum(axis=0) - 1.0
+        diagonal = np.tile(np.linalg.solve(system, excess), parts)
+        change = aim - primal - (inverse * diagonal) @ primal
+        change = (change + change.conj().T) / 2
+        return (
+            change,
+            diagonal,
+            _step_inside(primal, change),
+            _step_inside(slack, np.diag(diagonal)),
+        )
+
+    change, diagonal, step, dual_step = toward(np.zeros_like(primal))
+    gap = np.vdot(slack, primal).real
+    predicted = np.vdot(slack + dual_step * np.diag(diagonal), primal + step * change).real
+    barrier = max(predicted / gap, 0.1) ** 2 * gap / len(primal)
+    change, diagonal, step, dual_step = toward(barrier * inverse - (inverse * diagonal) @ change)
+    return primal + step * change, slack + dual_step * np.diag(diagonal)
 
 
 def phasecut(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Steps:
@@ -75,31 +106,18 @@ def phasecut(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Steps
     parts = 2 if problem.real and not problem.sensing.is_real else 1
     span = np.vstack([columns.real, columns.imag][:parts]) if problem.real else columns
     sizes = np.tile(problem.magnitudes, parts)
-    cost = (np.eye(sizes.size) - span @ span.conj().T / rows) * np.outer(sizes, sizes)
-    primal, dual = np.eye(sizes.size, dtype=cost.dtype) / parts, np.ones(rows)
-    centring = 0.3
+    identity = np.eye(sizes.size, dtype=span.dtype)
+    cost = (identity - span @ span.conj().T / rows) * np.outer(sizes, sizes)
+    primal, slack = identity / parts, cost + identity
     while True:
         yield x, max(np.vdot(cost, primal).real, 0.0) / rows
-        slack = cost + np.diag(np.tile(dual, parts))
-        gap = np.vdot(slack, primal).real
-        if gap < 1e-10 * rows:
+        if np.vdot(slack, primal).real < _SMALLEST_GAP * rows:
             return
-        barrier = centring * gap / sizes.size
         try:
-            inverse = np.linalg.inv(slack)
-            inverse = (inverse + inverse.conj().T) / 2
-            system = (inverse * primal.conj()).real.reshape(parts, rows, parts, rows).sum((0, 2))
-            diagonal = inverse.diagonal().real.reshape(parts, rows).sum(axis=0)
-            dual_change = np.linalg.solve(system, barrier * diagonal - 1.0)
-            spread = np.tile(dual_change, parts)
-            change = barrier * inverse - primal - (inverse * spread) @ primal
-            change = (change + change.conj().T) / 2
-            steps = _step_inside(primal, change), _step_inside(slack, np.diag(spread))
+            primal, slack = _interior_step(primal, slack, parts)
         except np.linalg.LinAlgError:
             # The iterates are as near to the boundary of the cone as rounding allows.
             return
-        primal, dual = primal + steps[0] * change, dual + steps[1] * dual_change
-        centring = 0.1 if min(steps) > 0.7 else 0.4
         _, vector = scipy.linalg.eigh(primal, subset_by_index=(sizes.size - 1, sizes.size - 1))
         phases = np.array([1, 1j])[:parts] @ vector.reshape(parts, rows)
         fitted = columns.conj().T @ with_magnitudes(phases, problem.magnitudes) / rows
