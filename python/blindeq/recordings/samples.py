@@ -33,11 +33,17 @@ class Samples(NDArrayOperatorsMixin):
         self.itemsize = self.dtype.itemsize
         self.nbytes = self.size * self.itemsize
 
-    def chunks(self, size: int = _CHUNK) -> Generator[np.ndarray, None, None]:
-        """Yield the whole recording as arrays of `size` samples; the last may be shorter."""
+    def chunks(
+        self, size: int = _CHUNK, *, step: int | None = None
+    ) -> Generator[np.ndarray, None, None]:
+        """Yield arrays of `size` samples that start `step` apart, by default one after another.
+
+        The last may be shorter.
+        """
         size = whole_number("size", size, 1)
+        step = size if step is None else whole_number("step", step, 1)
         with self._table.open() as read:
-            for first in range(0, self.size, size):
+            for first in range(0, self.size, step):
                 yield self._gather(read, range(first, min(first + size, self.size)))
 
     def _gather(self, read: RowReader, rows: range) -> np.ndarray:

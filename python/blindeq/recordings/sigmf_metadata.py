@@ -89,8 +89,9 @@ def _document(text: bytes) -> Any:
     try:
         return json.loads(decoded.strip("\ufeff\x1a\0"), strict=False)
     except json.JSONDecodeError as error:
+        remedy = "save it as UTF-8, or mend" if "\ufffd" in decoded else "mend"
         raise ValueError(
-            f"mend its JSON at line {error.lineno}, column {error.colno} ({error.msg})"
+            f"{remedy} its JSON at line {error.lineno}, column {error.colno} ({error.msg})"
         ) from None
     except RecursionError:
         raise ValueError("its JSON is nested too deeply") from None
