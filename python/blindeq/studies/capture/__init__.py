@@ -1,0 +1,1 @@
+"""From a recording to equalized symbols: the work behind `blindeq equalize`; private."""
