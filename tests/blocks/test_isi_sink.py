@@ -5,7 +5,7 @@ from gnuradio import blocks, digital, gr
 import blindeq.blocks
 from blindeq import link
 from support import companion
-from support.flowgraph import run_flowgraph
+from support.flowgraph import run_flowgraph, wait_until
 
 CHANNEL = [1, 0.4j, -0.2 + 0.1j]
 TAPS = np.array([link.random_multipath(5, seed) for seed in range(50)])
@@ -82,6 +82,26 @@ def test_the_channel_can_be_changed_but_not_to_a_bad_one():
     sink.set_channel([0])
     run(sink, [[2]])
     assert sink.isi_db() == pytest.approx(-20)
+
+
+def test_it_can_join_a_running_flowgraph_and_be_restarted():
+    sink = blindeq.blocks.isi_sink([1], 2)
+    top, source = gr.top_block(), blocks.vector_source_c([1, 0.1], repeat=True, vlen=2)
+    top.connect(source, blocks.null_sink(2 * gr.sizeof_gr_complex))
+    top.start()
+    try:
+        top.lock()
+        top.connect(source, sink)
+        top.unlock()
+        wait_until(lambda: sink.isi_db() == pytest.approx(-20))
+        top.stop()
+        top.wait()
+        source.set_data([1, 0.01])
+        top.start()
+        wait_until(lambda: sink.isi_db() == pytest.approx(-40))
+    finally:
+        top.stop()
+        top.wait()
 
 
 def test_ruined_taps_read_as_nan_and_do_not_stop_it():

@@ -53,11 +53,22 @@ class isi_sink(SafeBlock, gr.basic_block):
         self._until_reading = 0
         self._lock = threading.Lock()
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        # A default buffer holds only a few hundred vectors, which makes every call short, the
-        # equalizer's too. History is a reader's one way to ask for more without losing the tail.
-        # The items in it are never read.
-        self._unread = max(min(8192, 2**19 // max(num_taps, length)), 2 * self._sps)
-        self.set_history(self._unread + 1)
+        self._buffer_items = max(min(8192, 2**19 // max(num_taps, length)), 2 * self._sps)
+        self._ask_for_long_buffers()
+
+    def _ask_for_long_buffers(self) -> None:
+        # A default buffer holds a few hundred vectors, which makes every call short, the
+        # equalizer's too. GNU Radio allots longer ones to a block that claims to decimate.
+        self.set_relative_rate(1, self._buffer_items)
+
+    def start(self) -> bool:
+        # The buffers exist by now, and the claim would make the scheduler drop the stream's tail.
+        self.set_relative_rate(1, 1)
+        return True
+
+    def stop(self) -> bool:
+        self._ask_for_long_buffers()
+        return True
 
     def isi_db(self) -> float:
         """Return the latest reading, or NaN before the first."""
@@ -77,10 +88,10 @@ class isi_sink(SafeBlock, gr.basic_block):
             self.log_warning(f"the channel stays as it was: {error}")
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [self._unread + 1, self._unread + self._sps][:ninputs]
+        return [1, self._sps][:ninputs]
 
     def general_work(self, input_items: Any, output_items: Any) -> int:
-        taps, *responses = (items[self._unread :] for items in input_items)
+        taps, *responses = input_items
         count = len(taps)
         if responses:
             count = min(count, len(responses[0]) // self._sps)
