@@ -1,13 +1,15 @@
 """Phase retrieval: recover x from |A x|. docs/phase-retrieval.md is the manual."""
 
+from blindeq.retrieval.batch import sc_prime
 from blindeq.retrieval.error_measures import align, squared_error
 from blindeq.retrieval.methods import METHODS
 from blindeq.retrieval.operators import CodedDiffraction, PartialDFT, gaussian_matrix
-from blindeq.retrieval.result import Retrieval
+from blindeq.retrieval.result import BatchRetrieval, Retrieval
 from blindeq.retrieval.retriever import Retriever, retrieve
 
 __all__ = [
     "METHODS",
+    "BatchRetrieval",
     "CodedDiffraction",
     "PartialDFT",
     "Retrieval",
@@ -15,5 +17,6 @@ __all__ = [
     "align",
     "gaussian_matrix",
     "retrieve",
+    "sc_prime",
     "squared_error",
 ]

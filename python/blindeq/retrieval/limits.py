@@ -6,6 +6,8 @@ MAX_MATRIX_ENTRIES = 2**28
 MAX_FORMED_ENTRIES = 2**26
 MAX_PHASELIFT_UNKNOWNS = 256
 MAX_PHASECUT_MEASUREMENTS = 1024
+MAX_BATCH_UNKNOWNS = 4096
+MAX_BATCH_ENTRIES = 2**25
 MAX_RESTARTS = 10**5
 MAX_ITERATIONS = 10**8
 
@@ -27,3 +29,11 @@ def check_shape(rows: int, columns: int) -> None:
 def check_matrix_entries(entries: int) -> None:
     """Refuse a stored A that is too large."""
     check_size("the number of entries in A", entries, MAX_MATRIX_ENTRIES, "give A as an operator")
+
+
+def check_batch(rows: int, columns: int, atoms: int, signals: int) -> None:
+    """Refuse a batch whose dictionary or codes are too large for `sc_prime`."""
+    check_size("the length of a signal", columns, MAX_BATCH_UNKNOWNS, "cut it into patches")
+    check_size("num_atoms", atoms, 2 * MAX_BATCH_UNKNOWNS, "use fewer")
+    entries = max(rows, columns, atoms) * signals
+    check_size("the batch's number of values", entries, MAX_BATCH_ENTRIES, "split the batch")

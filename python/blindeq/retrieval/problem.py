@@ -93,10 +93,10 @@ class Problem:
         found = energy(self.forward(x))
         return x * np.sqrt(self.magnitudes.size / found) if found > 0.0 else x
 
-    def spare_fraction(self, unknowns: int) -> float:
+    def spare_fraction(self, unknowns: float) -> float:
         """Return the share of the measurements left over once `unknowns` entries are fitted."""
         freedom = unknowns if self.real else 2 * unknowns - 1
-        return 1.0 - freedom / self.magnitudes.size
+        return 1.0 - freedom / len(self.magnitudes)
 
     @cached_property
     def column_scores(self) -> np.ndarray:

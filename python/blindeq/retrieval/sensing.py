@@ -51,7 +51,7 @@ class Sensing:
     squared norms, and `live` marks the columns that are not zero.
     """
 
-    def __init__(self, A: Any) -> None:
+    def __init__(self, A: Any, even_out: bool = True) -> None:
         self.matrix: Any = None
         if hasattr(A, "matvec") and len(getattr(A, "shape", ())) == 2:
             limits.check_shape(*A.shape)
@@ -67,7 +67,7 @@ class Sensing:
             peak, live_norms = norms.max(), norms[self.live]
             self.spread = float(peak) / float(live_norms.min())
             scale *= peak * np.sqrt(np.mean((live_norms / peak) ** 2))
-            if self.spread > _EVEN_SPREAD:
+            if even_out and self.spread > _EVEN_SPREAD:
                 scale[self.live] = live_norms
         self.column_scale = scale / np.sqrt(self.shape[0])
         self.energies = (norms / self.column_scale) ** 2

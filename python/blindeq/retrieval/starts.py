@@ -45,6 +45,11 @@ def optimal_weights(problem: Problem, unknowns: int) -> np.ndarray:
     return (levels - 1.0) / (levels + max(np.sqrt(oversampling) - 1.0, 0.2)) / row_powers
 
 
+def has_ample_measurements(problem: Problem) -> bool:
+    """Whether the spectral start is sound however many entries x has."""
+    return problem.spare_fraction(int(problem.sensing.live.sum())) >= 0.45
+
+
 def weighted_start(problem: Problem) -> np.ndarray:
     """Return the optimally weighted spectral start."""
     return leading_direction(problem, optimal_weights(problem, int(problem.sensing.live.sum())))
@@ -74,8 +79,7 @@ def spike_start(problem: Problem, rng: np.random.Generator, rank: int) -> np.nda
 def named_start(name: str, problem: Problem, rng: np.random.Generator, index: int) -> np.ndarray:
     """Return the `index`-th start of a series. A spectral start is followed by random ones."""
     if name == "sparse":
-        # With measurements to spare the spectral start is sound, however many entries x has.
-        is_ample = problem.spare_fraction(int(problem.sensing.live.sum())) >= 0.45
+        is_ample = has_ample_measurements(problem)
         name, index = ("weighted", 0) if is_ample and index == 0 else ("spike", index - is_ample)
     if name == "spike":
         return spike_start(problem, rng, index)
