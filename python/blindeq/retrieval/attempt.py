@@ -44,7 +44,8 @@ class Attempt:
     `index` counts the starts before this one. `penalty` is the user's, per entry and in the
     solvers' units. `chooses_start` means that the user asked for no start.
     `score` ranks attempts, and is the last objective unless the solver sets it.
-    `escapes` is set by a solver that false minima do not trap, so that agreement is evidence.
+    `escapes` is set by a solver that false minima do not trap, so that agreement is evidence,
+    and `is_final` by one that knows that further starts are of no use.
     """
 
     index: int
@@ -61,6 +62,7 @@ class Attempt:
     settled: bool = False
     score: float = np.inf
     escapes: bool = False
+    is_final: bool = False
 
     @property
     def iterations_left(self) -> int:

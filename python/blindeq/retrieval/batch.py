@@ -64,8 +64,8 @@ def sc_prime(
     real: bool = False,
     penalty: float | None = None,
     coupling: float | None = None,
-    max_iterations: int = 1000,
-    tolerance: float = 1e-3,
+    max_iterations: int = 2000,
+    tolerance: float = 2e-4,
     seed: Seed = None,
     callback: Callable[[int, np.ndarray], None] | None = None,
 ) -> BatchRetrieval:
@@ -129,8 +129,10 @@ def sc_prime(
         attempt.callback = lambda iteration, x: callback(iteration, typed(x * unit))
     weight = sensing.squared_norm if coupling is None else coupling / scale / scale
     learner = Learner(problem, x, atoms, weight)
-    chosen = learner.choose_penalty(attempt) if penalty is None else penalty / gain / scale
-    x = attempt.run(learner.steps(chosen))
+    if penalty is None:
+        x = learner.run_in_stages(attempt)
+    else:
+        x = attempt.run(learner.steps(penalty / gain / scale))
     residual = math.sqrt(problem.misfit(problem.forward(x)))
     anchors = x[np.argmax(np.abs(x), axis=0), np.arange(shape[1])]
     if given is not None and given.any():

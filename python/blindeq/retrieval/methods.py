@@ -22,6 +22,7 @@ from blindeq.retrieval.solvers import (
     soft_threshold,
     sparse,
 )
+from blindeq.retrieval.solvers.sparse import INTENSITY_SLOPE, MAGNITUDE_SLOPE
 
 # The start is a function, so that a solver that does not need it does not pay for it.
 Solver = Callable[[Problem, Callable[[], np.ndarray], Attempt], np.ndarray]
@@ -94,11 +95,15 @@ TABLE = {
     "phasecut": Method(
         _plain(semidefinite.phasecut), 100, 1e-5, convex=True, check=_check_phasecut
     ),
-    "l1_ccd": _penalised(coordinate.cyclic, 4.0, penalty_degree=3, check=_check_columns),
-    "l1_rcd": _penalised(coordinate.randomised, 4.0, penalty_degree=3, check=_check_columns),
-    "stela": _penalised(soft_threshold.stela, 2.0, penalty_factor=2.0),
-    "mm": _penalised(soft_threshold.mm, 2.0, penalty_factor=2.0),
-    "c_prime": _penalised(soft_threshold.c_prime, 2.0),
+    "l1_ccd": _penalised(
+        coordinate.cyclic, INTENSITY_SLOPE, penalty_degree=3, check=_check_columns
+    ),
+    "l1_rcd": _penalised(
+        coordinate.randomised, INTENSITY_SLOPE, penalty_degree=3, check=_check_columns
+    ),
+    "stela": _penalised(soft_threshold.stela, MAGNITUDE_SLOPE, penalty_factor=2.0),
+    "mm": _penalised(soft_threshold.mm, MAGNITUDE_SLOPE, penalty_factor=2.0),
+    "c_prime": _penalised(soft_threshold.c_prime, MAGNITUDE_SLOPE),
     "sparta": _counted(hard_threshold.sparta, hard_threshold.sparta_start),
     "sparse_gs": _counted(hard_threshold.sparse_gs, None),
     "rank_one": Method(_plain(rank_one.rank_one)),

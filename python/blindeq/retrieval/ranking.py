@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blindeq.retrieval.attempt import Attempt
-from blindeq.retrieval.problem import Problem
+from blindeq.retrieval.problem import Problem, energy
 from blindeq.retrieval.solvers.support import LEAST_SPARE
 
 # Data that has passed through float32, as in a flowgraph, cannot be fitted much better.
@@ -42,6 +42,17 @@ class Candidate:
         return self.residual / max(self.spare, 0.02)
 
     @property
+    def _is_plausible(self) -> bool:
+        """Whether noise explains the misfit, even in weak rows, where a false minimum can hide."""
+        sensing = self.problem.sensing
+        if self.noise >= PLAUSIBLE_NOISE or not sensing.has_uneven_rows:
+            return self.noise < PLAUSIBLE_NOISE
+        gains = np.where(sensing.row_powers > 1e-24, sensing.row_powers, np.inf) ** -0.5
+        gaps = np.abs(self.problem.forward(self.x)) - self.problem.magnitudes
+        allowed = PLAUSIBLE_NOISE * self.spare
+        return energy(gains * gaps) < allowed**2 * energy(gains * self.problem.magnitudes)
+
+    @property
     def is_determined(self) -> bool:
         """Whether there are enough measurements for an exact fit to mean something."""
         count = np.count_nonzero(self.x)
@@ -50,9 +61,16 @@ class Candidate:
         return self.spare > (LEAST_SPARE if picks else 0.0) or self.x.size == 1
 
     @property
+    def ends_search(self) -> bool:
+        """Whether no other start could do better."""
+        is_best_possible = self.is_exact and (self.is_determined or not self.attempt.is_sparse)
+        return is_best_possible or self.attempt.is_final
+
+    @property
     def is_confirmed(self) -> bool:
-        """Whether enough starts agree on this minimum; a poor fit takes more of them."""
-        return self.arrivals >= (2 if self.noise < PLAUSIBLE_NOISE else 4)
+        """Whether enough starts agree on this minimum; a poor fit or uneven rows take more."""
+        is_easy = self._is_plausible and not self.problem.sensing.has_uneven_rows
+        return self.arrivals >= (2 if is_easy else 4)
 
     @property
     def status(self) -> str:
@@ -61,8 +79,8 @@ class Candidate:
             return "exact" if self.is_determined else "underdetermined"
         if not self.attempt.settled:
             return "iteration_limit"
-        is_trusted = self.noise < PLAUSIBLE_NOISE
-        if self.attempt.escapes and self.rivals + self.arrivals > 3:
+        is_trusted = self._is_plausible
+        if self.attempt.escapes and self.rivals + self.arrivals > 7:
             is_trusted = self.is_confirmed
         if not self.is_determined:
             return "underdetermined"

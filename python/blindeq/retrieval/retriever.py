@@ -128,7 +128,10 @@ class Retriever:
         forms = [self._real]
         if not self._real and self._sensing.is_real:
             could_be_real = given is None or is_nearly_real(given)
-            forms = [True, False] if could_be_real else [False]
+            rows, unknowns = self.shape[0], int(self._sensing.live.sum())
+            # Here only a real x can be pinned down, while some complex one always fits.
+            only_real = unknowns < rows <= 2 * unknowns and self._method.knob is None
+            forms = [True] if only_real else [True, False] if could_be_real else [False]
         return [Problem(self._sensing, intensities, magnitudes, kind, real) for real in forms], gain
 
     def _search(
@@ -150,7 +153,7 @@ class Retriever:
                 attempt = self._attempt(index, rng, gain, callback)
                 attempt.chooses_start = name is None and given is None
                 candidate = Candidate(problem, method.solve(problem, start, attempt), attempt)
-                if candidate.is_exact and (candidate.is_determined or not attempt.is_sparse):
+                if candidate.ends_search:
                     return candidate, index + 1
                 leaders[problem.real] = better(leaders.get(problem.real), candidate)
             best = leaders[problems[0].real]

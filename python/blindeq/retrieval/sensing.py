@@ -162,3 +162,9 @@ class Sensing:
             parts = self.matrix.view(np.float64)
             return np.einsum("mn,mn->m", parts, parts) / self.live.sum()
         return np.asarray(abs(self.matrix).power(2).sum(axis=1)).ravel() / self.live.sum()
+
+    @cached_property
+    def has_uneven_rows(self) -> bool:
+        """Whether some rows are so weak that a least-squares fit all but ignores them."""
+        powers = self.row_powers[self.row_powers > 1e-24]
+        return bool(np.quantile(powers, 0.1) < 0.1 * powers.mean())

@@ -1,6 +1,8 @@
 """The default recipe: a quick descent first, then ever longer searches by reflections."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +12,9 @@ from blindeq.retrieval.problem import Problem
 from blindeq.retrieval.sensing import Sensing
 from blindeq.retrieval.solvers.gradient import conjugate_gradients
 from blindeq.retrieval.solvers.projection import relaxed_reflections
-from blindeq.retrieval.starts import random_start, weighted_start
+from blindeq.retrieval.solvers.soft_threshold import stela
+from blindeq.retrieval.solvers.sparse import MAGNITUDE_SLOPE, solve_penalised
+from blindeq.retrieval.starts import random_start, spike_start, weighted_start
 
 _QUICK_STEPS = 200
 _SEARCH_DESCENT_STEPS = 400
@@ -20,12 +24,15 @@ _MOST_REFLECTIONS = 5000
 _REFLECTION_WORK = 1e9
 # A magnitude misfit this small is well inside the basin of the solution.
 _BASIN = 0.01
+# With a smaller share of measurements to spare, no search finds a general complex or real x.
+_HOPELESS_SPARE = {False: 0.15, True: 0.4}
+_SPARSE_TRIES = 8
+_SPARSE_NOISE = 0.15
 
 
 def _balances(sensing: Sensing) -> tuple[float, ...]:
     """Return the degrees of evening out A's rows, which searches take in turn."""
-    powers = sensing.row_powers
-    return (0.0,) if powers.max() < 10.0 * powers.min() else (1.0, 0.5, 0.0)
+    return (1.0, 0.5, 0.0) if sensing.has_uneven_rows else (0.0,)
 
 
 def prepare(sensing: Sensing, real: bool) -> None:
@@ -69,8 +76,29 @@ def _descend_whitened(problem: Problem, x: np.ndarray, attempt: Attempt) -> np.n
     return attempt.run((basis @ u, f) for u, f in conjugate_gradients(restated, u, problem.kind))
 
 
+def _sparse_solution(
+    problem: Problem, start: Callable[[], np.ndarray], attempt: Attempt
+) -> np.ndarray | None:
+    """Where measurements are too few for a general x, look for a sparse one that explains them."""
+    unknowns = int(problem.sensing.live.sum())
+    if problem.spare_fraction(unknowns) >= _HOPELESS_SPARE[problem.real]:
+        return None
+    for rank in range(_SPARSE_TRIES):
+        if rank > 0 or attempt.chooses_start:
+            start = partial(spike_start, problem, attempt.rng, rank - (not attempt.chooses_start))
+        trial = replace(attempt, history=[])
+        x = solve_penalised(stela, MAGNITUDE_SLOPE, problem, start, trial)
+        spare = problem.spare_fraction(np.count_nonzero(x))
+        if spare >= 0.5 and problem.misfit(problem.forward(x)) < (_SPARSE_NOISE * spare) ** 2:
+            attempt.history, attempt.settled, attempt.is_final = trial.history, trial.settled, True
+            return x
+    return None
+
+
 def auto(problem: Problem, start: Callable[[], np.ndarray], attempt: Attempt) -> np.ndarray:
     """Run one attempt. The first needs no factoring of A unless the descent is slow."""
+    if attempt.index == 0 and (sparse := _sparse_solution(problem, start, attempt)) is not None:
+        return sparse
     attempt.escapes = True
     if attempt.index > 0:
         return _descend_whitened(problem, _search(problem, attempt), attempt)

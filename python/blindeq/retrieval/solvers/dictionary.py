@@ -17,7 +17,8 @@ from blindeq.retrieval.starts import has_ample_measurements, weighted_start
 _FIRST_THRESHOLD = 0.25
 _LOWEST_THRESHOLD = 1e-4
 _STAGE_STEPS = 100
-_STAGE_STALL = 3e-4
+_LEARNING_STEPS = 500
+_SHORT_STALL = 2e-3
 # Codes that use up more of the measurements than this leaves are fitting noise.
 _LEAST_SPARE = 0.6
 
@@ -39,6 +40,12 @@ def cosine_atoms(
     return np.hstack([cosines[:, order], np.eye(size), extra])[:, :count].copy()
 
 
+def _fit_alone(problem: Problem, x: np.ndarray) -> np.ndarray:
+    for _ in range(_STAGE_STEPS):
+        x = x - problem.magnitude_gradient(problem.forward(x)) / problem.sensing.squared_norm
+    return x
+
+
 def first_signals(problem: Problem, atoms: np.ndarray) -> np.ndarray:
     """Fit each signal alone if M allows, else start it at the atom that suits it best."""
     levels = np.sqrt(np.mean(problem.magnitudes**2, axis=0))
@@ -47,10 +54,7 @@ def first_signals(problem: Problem, atoms: np.ndarray) -> np.ndarray:
         for index in np.flatnonzero(levels):
             sizes = problem.magnitudes[:, index] / levels[index]
             x[:, index] = weighted_start(replace(problem, intensities=sizes**2, magnitudes=sizes))
-        x *= levels
-        for _ in range(_STAGE_STEPS):
-            x -= problem.magnitude_gradient(problem.forward(x)) / problem.sensing.squared_norm
-        return x
+        return _fit_alone(problem, x * levels)
     seen = np.abs(problem.forward(atoms))
     gains = 1.0 / np.maximum(np.sqrt(np.mean(seen**2, axis=0)), 1e-9)
     best = np.argmax((seen * gains).T @ problem.magnitudes, axis=0)
@@ -97,25 +101,30 @@ class Learner:
         used = float(np.median(np.count_nonzero(self.codes, axis=0)))
         return self._problem.spare_fraction(min(used, len(self.x)))
 
-    def choose_penalty(self, attempt: Attempt) -> float:
-        """Lower the penalty in stages until the codes begin to fit noise, and return it.
+    def _noise(self) -> float:
+        """Return the RMS noise of a magnitude, as a fit with no prior shows it; M must be ample."""
+        gaps = np.abs(self._problem.forward(_fit_alone(self._problem, self.x)))
+        gaps -= self._problem.magnitudes
+        # The median ignores the few signals that are caught in false minima.
+        misfit = np.median(np.mean(gaps**2, axis=0))
+        return math.sqrt(
+            misfit / self._problem.spare_fraction(int(self._problem.sensing.live.sum()))
+        )
 
-        With few measurements the atoms wait for the last stage: under a high penalty they would
+    def run_in_stages(self, attempt: Attempt) -> np.ndarray:
+        """Lower the penalty in stages until the codes begin to fit noise, and return X.
+
+        With few measurements the atoms learn only briefly, at the end: given time they would
         shed whatever A cannot see, which is just what they are there to supply.
         """
-        problem, rows = self._problem, self._problem.sensing.shape[0]
-        is_ample = has_ample_measurements(problem)
+        rows, is_ample = self._problem.sensing.shape[0], has_ample_measurements(self._problem)
         unit = math.sqrt(math.log(self.atoms.shape[1] + 1) / rows)
-        threshold = _FIRST_THRESHOLD * unit
+        threshold, limit = _FIRST_THRESHOLD * unit, _LEARNING_STEPS if is_ample else _STAGE_STEPS
         while True:
-            attempt.run(self.steps(2.0 * rows * threshold, is_ample), _STAGE_STALL, _STAGE_STEPS)
-            wanted = max(threshold / 3.0, _LOWEST_THRESHOLD)
-            if is_ample:
-                # The median ignores the few signals that are caught in false minima.
-                gaps = np.abs(problem.forward(self.x)) - problem.magnitudes
-                misfit = np.median(np.mean(gaps**2, axis=0))
-                wanted = max(wanted, 0.5 * unit * math.sqrt(misfit / self.spare_fraction()))
+            attempt.run(self.steps(2.0 * rows * threshold, is_ample), limit=limit)
+            floor = max(0.5 * unit * self._noise() if is_ample else 0.0, _LOWEST_THRESHOLD)
             is_crowded = not is_ample and self.spare_fraction() < _LEAST_SPARE
-            if is_crowded or wanted > 0.8 * threshold or not attempt.iterations_left:
-                return 2.0 * rows * threshold
-            threshold = wanted
+            if is_crowded or floor > 0.8 * threshold or not attempt.iterations_left:
+                break
+            threshold, limit = max(floor, threshold / 3.0), _STAGE_STEPS
+        return attempt.run(self.steps(2.0 * rows * threshold), 0.0 if is_ample else _SHORT_STALL)

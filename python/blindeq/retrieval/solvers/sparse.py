@@ -19,6 +19,8 @@ from blindeq.retrieval.solvers.support import (
 Penalised = Callable[[Problem, np.ndarray, np.random.Generator, np.ndarray], Steps]
 Counted = Callable[[Problem, np.ndarray, int], Steps]
 
+# A penalty of slope * M * t shrinks entries by about t, on a magnitude or an intensity misfit.
+MAGNITUDE_SLOPE, INTENSITY_SLOPE = 2.0, 4.0
 # The first threshold, in units of sqrt(log(N) / M). From 0.1 to 0.4 the success rate hardly moves.
 _FIRST_THRESHOLD = 0.25
 _LOWEST_THRESHOLD = 1e-6
@@ -37,7 +39,7 @@ def solve_penalised(
     start: Callable[[], np.ndarray],
     attempt: Attempt,
 ) -> np.ndarray:
-    """Run an l1 method. A penalty of `slope` M t shrinks its entries by about t.
+    """Run an l1 method.
 
     Unless the user gave one, the penalty starts high, where few entries survive, and falls in
     stages to the level of the noise. Lowering it never raises the objective.
