@@ -1,30 +1,70 @@
-"""The one way in which kernels are compiled."""
+"""The ways in which kernels are compiled: always with no GIL, and cached on disk."""
 
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Casts for use inside kernels, where their results are plain numbers. `float32` keeps a loop in
+# single precision; `int64` on a constant saves compiling the callee again for that one value.
+float32: Any = np.float32
+int64: Any = np.int64
 
 # Enough freedom to vectorise sums, but not "nnan" or "ninf", which would delete checks for NaN.
 _VECTOR_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
-def _compile(function: _Function, fastmath: set[str] | bool) -> _Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+@functools.cache
+def _checksum(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes())
+
+
+def _sources(function: Callable[..., Any]) -> set[str]:
+    """Return the file of `function` and those of the kernels that it can reach."""
+    files = {function.__code__.co_filename, __file__}
+    for value in function.__globals__.values():
+        if isinstance(value, numba.core.dispatcher.Dispatcher):
+            files |= getattr(value.py_func, "sources", set())
+    return files
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    options.update(nogil=True, error_model="numpy")
+    # Numba's cache watches only the kernel's own file, and would keep running the old code of a
+    # callee that an upgrade changed. The cache is keyed by name, so the name covers them all.
+    sources = vars(function)["sources"] = _sources(function)
     try:
+        function.__qualname__ += f"_{sum(map(_checksum, sources)):x}"
         return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
+    except (RuntimeError, OSError):
         # Neither the package's folder nor the user's cache is writable: compile on every start.
         return cast(_Function, numba.njit(**options)(function))
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile with no GIL and a disk cache, letting sums be reordered into vector instructions."""
-    return _compile(function, _VECTOR_MATH)
+    """Compile, letting sums be reordered into vector instructions."""
+    return _compile(function, fastmath=_VECTOR_MATH)
 
 
 def exact_kernel(function: _Function) -> _Function:
-    """Compile with no GIL and a disk cache, keeping the arithmetic in the order written."""
-    return _compile(function, False)
+    """Compile, keeping the arithmetic in the order written."""
+    return _compile(function, fastmath=False)
+
+
+def stream_kernel(function: _Function) -> _Function:
+    """Like `kernel`, for code that allocates nothing.
+
+    Without reference counts a slice is free, which matters in loops of a few dozen samples.
+    """
+    return _compile(function, fastmath=_VECTOR_MATH, _nrt=False, no_cfunc_wrapper=True)
+
+
+def repeatable_kernel(function: _Function) -> _Function:
+    """Like `stream_kernel`, but each element is rounded the same wherever a loop starts or ends."""
+    return _compile(function, fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)

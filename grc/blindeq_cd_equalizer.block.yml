@@ -1,0 +1,137 @@
+id: blindeq_cd_equalizer
+label: CD Equalizer
+category: '[Blind Equalizer]/Equalizers'
+flags: [python]
+
+parameters:
+-   id: num_taps
+    label: Num. Taps
+    dtype: int
+    default: '21'
+-   id: sps
+    label: Samples per Symbol
+    dtype: int
+    default: '1'
+-   id: constellation
+    label: Constellation
+    dtype: raw
+    default: "'qpsk'"
+    options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'32qam'", "'64qam'", "'16apsk'", "'cm'"]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 32QAM, 64QAM, 16APSK, Any constant envelope]
+-   id: carrier_recovery
+    label: Carrier Recovery
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['Off', 'On']
+-   id: frozen
+    label: Frozen
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if frozen else 'part' }
+-   id: window
+    label: Window
+    category: Tuning
+    dtype: raw
+    default: None
+    hide: ${ 'part' if window is None else 'none' }
+-   id: hop
+    label: Hop
+    category: Tuning
+    dtype: raw
+    default: None
+    hide: ${ 'part' if hop is None else 'none' }
+-   id: rule
+    label: Rule
+    category: Tuning
+    dtype: enum
+    default: "'cyclic'"
+    options: ["'cyclic'", "'random'", "'greedy'"]
+    option_labels: [Cyclic, Random, Greedy]
+    hide: part
+-   id: taps
+    label: Initial Taps
+    category: Tuning
+    dtype: raw
+    default: None
+    hide: part
+-   id: status_interval
+    label: Status Interval
+    category: Tuning
+    dtype: int
+    default: '4096'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+-   id: control
+    domain: message
+    optional: true
+
+outputs:
+-   domain: stream
+    dtype: complex
+-   label: taps
+    domain: stream
+    dtype: complex
+    vlen: ${ num_taps }
+    optional: true
+-   id: status
+    domain: message
+    optional: true
+
+asserts:
+- ${ 1 <= num_taps <= 512 }
+- ${ 1 <= sps <= 64 }
+- ${ not isinstance(constellation, str) or constellation.lower() in ('bpsk', 'qpsk', '8psk', '16qam', '32qam', '64qam', '16apsk', 'cm') }
+- ${ isinstance(constellation, str) or hasattr(constellation, 'points') or numpy.ndim(constellation) == 1 and 2 <= numpy.unique(constellation).size <= 1024 and numpy.isfinite(constellation).all() }
+- ${ not (carrier_recovery and str(constellation).lower() == 'cm') }
+- ${ window is None or window == int(window) and max(2 * num_taps, 8) <= window <= 65536 }
+- ${ hop is None or hop == int(hop) and 1 <= hop <= 2**24 }
+- ${ taps is None or numpy.size(taps) == num_taps and 1e-17 < numpy.abs(taps).max() < 1e17 }
+- ${ status_interval >= 1 }
+
+templates:
+    imports: |-
+        import numpy
+        import blindeq.blocks
+    make: |-
+        blindeq.blocks.cd_equalizer(
+            num_taps=${num_taps},
+            sps=${sps},
+            constellation=${constellation},
+            window=${window},
+            hop=${hop},
+            rule=${rule},
+            carrier_recovery=${carrier_recovery},
+            taps=${taps},
+            frozen=${frozen},
+            status_interval=${status_interval})
+    callbacks:
+    - set_frozen(${frozen})
+
+documentation: |-
+    Undoes a channel's echoes with no training sequence, no step size and no AGC. It minimises the constant-modulus cost on a sliding window by exact coordinate descent.
+
+    Input:
+        in: complex samples at any level.
+        control (optional): the symbol reset, freeze or unfreeze; or a pair or dictionary with the key reset or freeze and a value of true or false.
+
+    Output:
+        out: one symbol at unit power for each Samples per Symbol, after a constant delay of ceil(Num. Taps / Samples per Symbol) + 3 symbols. Tags stay on their symbols. The tags lock, unlock and slip are added.
+        taps (optional): the taps behind each symbol, in convolution order.
+        status (optional): a dictionary of locked, cost, taps, carrier_offset, slips and symbol.
+
+    Parameters:
+        Num. Taps: the filter's length in input samples. Three times the channel's length is a good start.
+        Samples per Symbol: a whole number.
+        Constellation: a name in quotes, a list of points, or a Constellation Object's id. 'cm' is any constant envelope, such as FM or GMSK.
+        Carrier Recovery: also removes the carrier's frequency and phase. When it is off, an offset passes through, for a Costas Loop to remove.
+        Frozen: holds the taps. It can change at run time.
+        Window, Hop: symbols that a solve uses, and symbols between solves. None follows the channel.
+        Rule: the order in which coordinates are visited.
+        Initial Taps: Num. Taps numbers to start from, or None.
+        Status Interval: the least symbols between regular status messages.
+
+file_format: 1

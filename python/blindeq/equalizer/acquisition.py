@@ -1,0 +1,141 @@
+"""Finding good taps from nothing: several starts, a search of the delay, then finer targets."""
+
+import math
+
+import numpy as np
+
+from blindeq.equalizer.carrier import split
+from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.window import Solution, Window
+from blindeq.kernels.activity import IDLE_PROBE, is_idle
+from blindeq.kernels.targets import DECISIONS, MODULUS, RINGS
+
+_START_SWEEPS = 12
+_POLISH_SWEEPS = 12
+_RING_SWEEPS = 30
+_DELAYS_POLISHED = 3
+_DELAY_ROUNDS = 3
+
+
+def acquire(
+    window: Window, settings: Settings, held_taps: np.ndarray, starts: int = 3
+) -> Solution | None:
+    """Return the best taps for a window, or None if it holds noise or an idle pattern."""
+    found = [from_spikes(window, settings.best_stage, starts)]
+    convincing = beats_noise(window, found[0])
+    # Held taps were not fitted to this window, so they cannot flatter it.
+    if window.solve(held_taps, MODULUS, 0).dispersion < settings.lock_threshold - 0.15:
+        found.append(from_taps(window, held_taps, settings.best_stage))
+        convincing = True
+    if not convincing:
+        return None
+    best = improve(window, min(found, key=rank), settings.best_stage)
+    return None if best.dispersion > settings.lock_threshold or is_pattern(best, settings) else best
+
+
+def is_pattern(solution: Solution, settings: Settings) -> bool:
+    """Return whether the output repeats: descent can pick a weak carrier out of noise."""
+    output, size = split(solution.output), solution.output.size
+    any_envelope = settings.alphabet.points is None
+    return all(
+        end - IDLE_PROBE > 24
+        and is_idle(output, end, min(settings.longest_period, end - IDLE_PROBE), any_envelope)
+        for end in (size, max(size // 2, min(size, 3 * IDLE_PROBE)))
+    )
+
+
+def beats_noise(window: Window, solution: Solution) -> bool:
+    """Return whether a solution is better than descent can make Gaussian noise look."""
+    return solution.dispersion < (0.88 if solution.stage == MODULUS else 1.5) * _noise_cost(window)
+
+
+def _noise_cost(window: Window) -> float:
+    """Return the usual constant-modulus cost that descent reaches on Gaussian noise.
+
+    The fewer rows there are for each tap, the lower it is. The formula is a fit to trials at 5 to
+    64 taps and 6 to 96 rows a tap.
+    """
+    freedom = (window.num_taps + 6) / window.count
+    return math.exp(-2.9 * math.sqrt(freedom) - 2.5 * freedom)
+
+
+def rank(solution: Solution) -> tuple[int, float]:
+    """Order solutions, best first: by the stage that they can be trusted at, then by cost."""
+    return -solution.stage, solution.cost
+
+
+def from_spikes(window: Window, best_stage: int, starts: int = 3) -> Solution:
+    """Return the best constant-modulus solution from spikes spread over the taps."""
+    fractions = (0.5, 0.25, 0.75, 0.1, 0.9, 0.37, 0.63)[:starts]
+    positions = dict.fromkeys(int(fraction * window.num_taps) for fraction in fractions)
+    solutions = [
+        window.solve(window.spike(position), MODULUS, _START_SWEEPS, drop_outliers=False)
+        for position in positions
+    ]
+    if not window.alphabet.circular:
+        # For BPSK, s[n] + j s[n - k] has constant modulus too, so only decisions can rank these.
+        bound = 0.9 * _noise_cost(window)
+        solutions = [climb(window, s, best_stage) if s.dispersion < bound else s for s in solutions]
+    return min(solutions, key=rank)
+
+
+def from_taps(window: Window, taps: np.ndarray, best_stage: int) -> Solution:
+    """Return the solution next to `taps`, skipping the coarse stages if they are good already."""
+    given = window.solve(taps, MODULUS, 0)
+    given = window.solve(window.unit_power(given), MODULUS, 0)
+    if best_stage > MODULUS:
+        refined = climb(window, given, best_stage)
+        if refined.stage > MODULUS:
+            return refined
+    return window.solve(given.taps, MODULUS, _POLISH_SWEEPS)
+
+
+def improve(window: Window, solution: Solution, best_stage: int) -> Solution:
+    """Move a solution to its best delay and its finest stage."""
+    solution = _search_delay(window, solution)
+    if solution.stage < best_stage:
+        refined = climb(window, solution, best_stage)
+        if refined.stage > solution.stage:
+            return _search_delay(window, refined)
+    return solution
+
+
+def climb(window: Window, solution: Solution, best_stage: int) -> Solution:
+    """Try rings and decisions, and return the finest stage that can be trusted."""
+    best = latest = solution
+    if window.alphabet.has_rings and window.alphabet.circular and solution.stage < RINGS:
+        latest = window.solve(window.unit_power(solution), RINGS, _RING_SWEEPS)
+        if _trusted(window, latest):
+            best = latest
+    if best_stage == DECISIONS:
+        for _ in range(2 if window.alphabet.circular else 3):
+            latest = window.decide(latest, 4)
+        if _trusted(window, latest):
+            best = latest
+    return best
+
+
+def _trusted(window: Window, solution: Solution) -> bool:
+    # Targets chosen by the output itself flatter it, and more so with few rows for each tap.
+    flattery = 1 + 4 * window.num_taps / window.count
+    return solution.cost * flattery < window.alphabet.error_limits[solution.stage]
+
+
+def _search_delay(window: Window, solution: Solution) -> Solution:
+    """The cost has a minimum for each delay, several dB apart: hop to the best."""
+    sizes, size = [], 1
+    while size <= min(window.span + 2, window.count // 4):
+        sizes.append(size)
+        size += 1 + size // 10
+    shifts = [sign * size for size in sizes for sign in (1, -1)]
+    for _ in range(_DELAY_ROUNDS):
+        rivals = [
+            window.solve(taps, solution.stage, _POLISH_SWEEPS, rotors)
+            for taps, rotors in window.shifted(solution, shifts, _DELAYS_POLISHED)
+        ]
+        best = min([solution, *rivals], key=rank)
+        settled = best.cost > 0.9 * solution.cost
+        solution = best
+        if settled:
+            break
+    return solution

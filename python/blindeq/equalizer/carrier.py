@@ -1,0 +1,74 @@
+"""Finding the carrier in equalized symbols, with no decisions to start from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blindeq.equalizer.alphabet import Alphabet
+from blindeq.kernels.targets import follow_carrier
+
+# Longer spans sharpen the line, until Doppler smears it.
+_FREQUENCY_SPAN = 1024
+_PHASE_SPAN = 96
+
+
+class Carrier(NamedTuple):
+    """The carrier over a run of symbols."""
+
+    rotors: np.ndarray  # its phasor at each symbol
+    next_rotor: complex
+    frequency: float  # radians a symbol, at the end
+
+    def mean_frequency(self) -> float:
+        return frequency_of(self.rotors)
+
+
+def frequency_of(rotors: np.ndarray) -> float:
+    """Return the mean frequency of a run of phasors, in radians a symbol."""
+    return float(np.angle(np.sum(rotors[1:] * rotors[:-1].conj(), dtype=complex)))
+
+
+def split(values: np.ndarray) -> np.ndarray:
+    """Return complex values as the split signal that kernels take."""
+    return np.array([values.real, values.imag], np.float32)
+
+
+def continue_carrier(
+    alphabet: Alphabet, symbols: np.ndarray, rotor: complex, frequency: float
+) -> Carrier:
+    """Follow the carrier through `symbols` from a known start."""
+    rotors = np.empty(symbols.size, np.complex64)
+    targets = alphabet.targets
+    end = follow_carrier(
+        targets, split(symbols), 0, complex(rotor), frequency, targets.frequency_gain, rotors
+    )
+    return Carrier(rotors, *end)
+
+
+def carrier_before(alphabet: Alphabet, symbols: np.ndarray, rotors: np.ndarray) -> np.ndarray:
+    """Follow the carrier backward through the `symbols` that come just before known `rotors`."""
+    frequency = -frequency_of(rotors[:256])
+    last = rotors[0] * np.exp(1j * frequency)
+    return continue_carrier(alphabet, symbols[::-1], last, frequency).rotors[::-1]
+
+
+def find_carrier(alphabet: Alphabet, symbols: np.ndarray) -> Carrier:
+    """Find the frequency and phase at the start of `symbols`, and follow them to the end."""
+    head = symbols[:_FREQUENCY_SPAN]
+    harmonic = alphabet.harmonic
+    ring = np.searchsorted(alphabet.targets.ring_edges[1:], np.abs(head) ** 2)
+    line = np.exp(1j * harmonic * np.angle(head)) * alphabet.ring_lines[ring].conj()
+    if not alphabet.has_rings:
+        line *= np.minimum(np.abs(head), 1.5)
+    size = 4 << (head.size - 1).bit_length()
+    peak = int(np.argmax(np.abs(np.fft.fft(line, size))))
+    frequency = 2 * np.pi * ((peak + size // 2) % size - size // 2) / size / harmonic
+    ramp = frequency * np.arange(min(head.size, _PHASE_SPAN))
+    phase = np.angle(np.sum(line[: ramp.size] * np.exp(-1j * harmonic * ramp))) / harmonic
+    # A harmonic above the symmetry leaves several phases, which only the points can tell apart.
+    phases = phase + 2 * np.pi / harmonic * np.arange(harmonic // alphabet.symmetry)
+    if phases.size > 1 and alphabet.points is not None:
+        still = head[: ramp.size] * np.exp(-1j * (phases[:, None] + ramp))
+        misfit = np.abs(still[..., None] - alphabet.points).min(axis=2) ** 2
+        phase = phases[np.argmin(misfit.sum(axis=1))]
+    return continue_carrier(alphabet, symbols, np.exp(1j * phase), frequency)

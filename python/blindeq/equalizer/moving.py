@@ -1,0 +1,161 @@
+"""Equalizing a record of any length through a channel that moves, in bounded memory.
+
+A stream runs over the record, and each symbol is filtered again half a window later, when the
+taps are centred on it. Symbols from before a lock wait for that lock's taps.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from blindeq.equalizer.carrier import carrier_before
+from blindeq.equalizer.engine import Engine
+from blindeq.equalizer.history import filtered
+from blindeq.equalizer.result import Equalized, dispersion_of
+from blindeq.equalizer.search import Searcher
+from blindeq.equalizer.settings import Settings, checked_samples
+from blindeq.kernels.monitor import CHECK_SYMBOLS
+
+_PIECE_SYMBOLS = 4096
+_LONGEST_STEP = 1024
+
+
+class _Filter(NamedTuple):
+    taps: np.ndarray
+    offset: int
+    carrier_offset: float
+
+
+class _Hindsight:
+    """A stream whose output is written late. Times count the stream's output symbols."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._patience = settings.longest_search + _LONGEST_STEP
+        self._engine = Engine(settings, None, extra_history=2 * _LONGEST_STEP + settings.delay)
+        self._searcher = Searcher(self._engine)
+        self._written = settings.delay
+        self._filter = self._present_filter()
+        self._locked_until = 0  # the end of the output that `_filter` is known to be good for
+        self._following = False
+
+    def step_length(self) -> int:
+        state = self._engine.state
+        if not state["tracking"]:
+            return 4 * CHECK_SYMBOLS
+        return int(min(max(state["rest"] or state["window"] // 8, 16), _LONGEST_STEP))
+
+    def step(self, samples: np.ndarray) -> Iterator[Equalized]:
+        self._searcher.run_over(samples)
+        state = self._engine.state
+        now = int(state["now"])
+        if state["locked"] and state["tracking"]:
+            if not self._following:
+                yield from self._hand_over(self._present_filter())
+            self._filter, self._following = self._present_filter(), True
+            self._locked_until = now
+            # Output since the last check may yet turn out to be disturbed.
+            centre = min(now - int(state["window"]) // 2, int(state["last_check"]) - CHECK_SYMBOLS)
+            settings = self._settings
+            young = now - state["clean_from"] < settings.longest_review
+            if young and state["stage"] < settings.best_stage:
+                # Taps from a few more rows will be much better, and so will the carrier.
+                centre = self._written
+            yield from self._write(max(centre, now - self._patience), locked=True)
+            return
+        self._following = False
+        if now - self._written > self._patience:
+            yield from self._give_up(now - self._patience)
+
+    def finish(self) -> Iterator[Equalized]:
+        self._engine.freeze(True)
+        settings = self._settings
+        self._searcher.run_over(np.zeros(settings.delay * settings.sps, np.complex64))
+        end = int(self._engine.state["now"])
+        yield from self._write(end, locked=True) if self._following else self._give_up(end)
+
+    def _present_filter(self) -> _Filter:
+        state = self._engine.state
+        frequency = state["mean_frequency"] if self._settings.carrier_recovery else 0.0
+        return _Filter(self._engine.stream.taps.copy(), int(state["offset"]), frequency / 2 / np.pi)
+
+    def _give_up(self, end: int) -> Iterator[Equalized]:
+        yield from self._write(min(end, self._locked_until), locked=True)
+        if end > self._written:
+            self._filter = self._present_filter()
+            yield from self._write(end, locked=False)
+
+    def _hand_over(self, new: _Filter) -> Iterator[Equalized]:
+        """Write with the old taps up to where the new ones do better."""
+        state = self._engine.state
+        now = int(state["now"])
+        if self._locked_until > self._written:
+            misfit = [
+                np.minimum(np.abs(np.abs(self._output(each, now)) - 1), 1) ** 2
+                for each in (self._filter, new)
+            ]
+            change = self._written + int(np.argmin(np.cumsum(misfit[0] - misfit[1]))) + 1
+            yield from self._write(min(change, self._locked_until + CHECK_SYMBOLS), locked=True)
+        self._filter = new
+        onset = int(state["clean_from"]) + self._settings.delay - 2 * CHECK_SYMBOLS
+        yield from self._write(min(onset, now), locked=False)
+
+    def _output(self, using: _Filter, end: int) -> np.ndarray:
+        first = self._written - int(self._engine.state["origin"]) - using.offset
+        return filtered(self._engine.history, using.taps, first, end - self._written)
+
+    def _write(self, end: int, locked: bool) -> Iterator[Equalized]:
+        if end <= self._written:
+            return
+        using, settings = self._filter, self._settings
+        symbols = self._output(using, end)
+        if settings.carrier_recovery:
+            symbols *= self._rotors()[: symbols.size].conj()
+        self._written = end
+        delay = settings.delay - using.offset
+        yield Equalized(symbols, using.taps, delay, locked, 1.0, using.carrier_offset)
+
+    def _rotors(self) -> np.ndarray:
+        """Return the carrier from the first unwritten symbol on, also from before it was found."""
+        state = self._engine.state
+        origin, found = int(state["origin"]), max(int(state["carrier_from"]), self._written)
+        rotors = self._engine.stream.rotors[found - origin : int(state["now"]) - origin]
+        if found == self._written:
+            return rotors
+        earlier = self._output(self._filter, found)
+        return np.append(carrier_before(self._settings.alphabet, earlier, rotors), rotors)
+
+
+def _short_pieces(chunks: Iterable[np.ndarray], settings: Settings) -> Iterator[Equalized]:
+    hindsight, waiting = _Hindsight(settings), np.zeros(0, np.complex64)
+    for chunk in chunks:
+        waiting = np.concatenate([waiting, checked_samples(chunk)])
+        while waiting.size >= (length := hindsight.step_length() * settings.sps):
+            yield from hindsight.step(waiting[:length])
+            waiting = waiting[length:]
+    yield from hindsight.step(waiting)
+    yield from hindsight.finish()
+
+
+def moving_pieces(chunks: Iterable[np.ndarray], settings: Settings) -> Iterator[Equalized]:
+    """Yield the record's symbols in pieces, each locked or unlocked throughout."""
+    gathered: list[Equalized] = []
+    size = 0
+    for piece in _short_pieces(chunks, settings):
+        if gathered and (piece.locked != gathered[0].locked or size >= _PIECE_SYMBOLS):
+            yield joined_pieces(gathered)
+            gathered, size = [], 0
+        gathered.append(piece)
+        size += piece.symbols.size
+    if gathered:
+        yield joined_pieces(gathered)
+
+
+def joined_pieces(pieces: list[Equalized]) -> Equalized:
+    """Return consecutive pieces as one, described by the locked ones if there are any."""
+    telling = [piece for piece in pieces if piece.locked] or pieces
+    cost = dispersion_of(np.concatenate([piece.symbols for piece in telling]))
+    symbols = np.concatenate([piece.symbols for piece in pieces])
+    return replace(telling[-1], symbols=symbols, cost=cost)

@@ -1,0 +1,105 @@
+"""Equalizing a whole record, from its first symbol."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from blindeq._checks import one_of
+from blindeq.equalizer.baselines import BASELINES, baseline_history
+from blindeq.equalizer.moving import joined_pieces, moving_pieces
+from blindeq.equalizer.preamble import checked_preamble, start_at_preamble
+from blindeq.equalizer.result import Equalized
+from blindeq.equalizer.settings import Settings, checked_samples, checked_settings
+from blindeq.equalizer.still import StillRecord
+
+METHODS = ("auto", *BASELINES)
+
+# Short windows flatter themselves, so following the channel has to win clearly.
+_MOVING_ADVANTAGE = 0.75
+_LONGEST_STILL_PIECE = 16384
+
+
+def equalize(
+    samples: Any,
+    num_taps: int = 21,
+    sps: int = 1,
+    constellation: Any = "qpsk",
+    window: int | None = None,
+    hop: int | None = None,
+    rule: str = "cyclic",
+    carrier_recovery: bool = False,
+    *,
+    preamble: Any = None,
+    method: str = "auto",
+) -> Equalized:
+    """Equalize a record or burst, with no delay and with its first symbols as clean as the rest.
+
+    The parameters are those of `Equalizer`. One set of taps serves the whole record, unless
+    following the channel with `window` and `hop` does clearly better.
+
+    preamble: the known first symbols. The result is moved and turned to begin with them.
+    method: "auto", or for comparison a plain method from a centre tap: "ccd", "rcd", "gcd", "wf",
+        "wfos" or "super_exponential".
+
+    >>> from blindeq.link import apply_channel, link_quality, random_symbols
+    >>> sent = random_symbols(2000, seed=1)
+    >>> result = equalize(apply_channel(sent, "shalvi-weinstein", snr_db=25, seed=2))
+    >>> result.locked, link_quality(result.symbols[:-20], sent).symbol_errors
+    (True, 0)
+    """
+    settings = checked_settings(num_taps, sps, constellation, window, hop, rule, carrier_recovery)
+    known = None if preamble is None else checked_preamble(preamble)
+    one_of("method", method, METHODS)
+    samples = checked_samples(samples)
+    if method == "auto":
+        pieces = _best_pieces(samples, settings)
+        result = pieces[0] if len(pieces) == 1 else joined_pieces(pieces)
+    else:
+        result = _baseline(samples, settings, method)
+    if known is None or result.too_short:
+        return result
+    return start_at_preamble(result, known, settings)
+
+
+def equalize_pieces(chunks: Iterable[np.ndarray], **parameters: Any) -> Iterator[Equalized]:
+    """Equalize a record that comes in chunks, in memory that does not depend on its length."""
+    settings = checked_settings(**parameters)
+    chunks, head, size = iter(chunks), [np.zeros(0, np.complex64)], 0
+    for chunk in chunks:
+        head.append(checked_samples(chunk).copy())
+        size += head[-1].size
+        if size > _LONGEST_STILL_PIECE * settings.sps:
+            yield from moving_pieces(itertools.chain(head, chunks), settings)
+            return
+    yield from _best_pieces(np.concatenate(head), settings)
+
+
+def _best_pieces(samples: np.ndarray, settings: Settings) -> list[Equalized]:
+    still = StillRecord(samples, settings).solve()
+    if still.symbols.size < settings.rows(24):
+        return [still]
+    pieces = list(moving_pieces([samples], settings))
+    locked = np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
+    locked[-settings.span :] = False
+    if not locked.any():
+        return [still]
+    moving = np.concatenate([piece.symbols for piece in pieces])
+    errors = [_radial_error(symbols[locked], settings) for symbols in (moving, still.symbols)]
+    return pieces if not still.locked or errors[0] < _MOVING_ADVANTAGE * errors[1] else [still]
+
+
+def _radial_error(symbols: np.ndarray, settings: Settings) -> float:
+    targets, radii = settings.alphabet.targets, np.minimum(np.abs(symbols), 3.0)
+    rings = targets.rings[np.searchsorted(targets.ring_edges[1:], radii**2)]
+    return float(np.mean((radii - np.sqrt(rings)) ** 2)) + 1e-6
+
+
+def _baseline(samples: np.ndarray, settings: Settings, method: str) -> Equalized:
+    record = StillRecord(samples, settings)
+    if record.too_short:
+        return record.solve()
+    points = settings.alphabet.points
+    history = baseline_history(record.samples(), settings.num_taps, settings.sps, points, method)
+    return record.apply(history[-1].copy())

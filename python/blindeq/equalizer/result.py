@@ -1,0 +1,35 @@
+"""What equalizing a record gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Equalized:
+    """The symbols of a record or burst, and how they were made.
+
+    symbols: n // sps of them. The one that the strongest path brings at sample k * sps is at k.
+    taps, delay: symbols[k] is convolve(samples, taps)[(k + delay) * sps], before any carrier
+        recovery. Where the channel moved, these are the last taps that were locked.
+    locked: whether a signal was found.
+    cost: the variance of |symbols|^2 over its squared mean: 0 for clean PSK, 1 for noise.
+    carrier_offset: what carrier recovery removed, in cycles a symbol.
+    too_short: the record cannot determine this many taps, and was passed on as it came.
+    preamble_found: the symbols were moved and turned to begin with the preamble.
+    """
+
+    symbols: np.ndarray
+    taps: np.ndarray
+    delay: int
+    locked: bool
+    cost: float
+    carrier_offset: float = 0.0
+    too_short: bool = False
+    preamble_found: bool = False
+
+
+def dispersion_of(symbols: np.ndarray) -> float:
+    """Return the constant-modulus cost at the best gain. Silence counts as noise."""
+    power = np.abs(symbols).astype(float) ** 2
+    return float(power.var() / power.mean() ** 2) if power.any() else 1.0

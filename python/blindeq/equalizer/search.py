@@ -1,0 +1,172 @@
+"""Running a stream: when it searches for taps, what it may spend, and what it does with them."""
+
+import numpy as np
+
+from blindeq.equalizer import acquisition
+from blindeq.equalizer.alignment import lag_between, strongest_path_lag
+from blindeq.equalizer.engine import Engine
+from blindeq.equalizer.window import Solution, Window
+from blindeq.kernels.advance import advance
+from blindeq.kernels.targets import DECISIONS, MODULUS
+
+# Effort counts rows times taps. A search has a fixed cost of about this much on top.
+_OVERHEAD = 6000
+# Rows for each tap, in the order that windows are tried while nothing is found. Short ones suit
+# fading; 0 stands for the longest, which weak signals and dense constellations need.
+_BACKGROUND_ROWS = (0, 12, 24, 12)
+
+
+class Searcher:
+    """Runs the searches that a stream's kernels ask for."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._settings = engine, engine.settings
+        self.slips = 0
+        self._income = 0.1 * (self._settings.num_taps + 10)
+        self._most_credit = 24 * self._effort(self._settings.longest_search)
+        self.restart()
+
+    def restart(self) -> None:
+        self._credit = float(self._most_credit)
+        self._paid_until = int(self._engine.state["now"])
+        self._failures = self._quiet_reviews = 0
+
+    def run_over(self, samples: np.ndarray) -> np.ndarray:
+        """Return the output for every whole symbol in `samples`."""
+        sps, done = self._settings.sps, 0
+        symbols = np.empty(samples.size // sps, np.complex64)
+        while done < symbols.size:
+            done += self.advance(samples[done * sps :], symbols[done:])
+        return symbols
+
+    def advance(self, samples: np.ndarray, symbols: np.ndarray) -> int:
+        """Fill `symbols` up to the next event, deal with it, and return how many were made."""
+        state = self._engine.state
+        was_locked = state["locked"]
+        made = advance(self._engine.stream, samples.view(np.float32), symbols.view(np.float32))
+        if not state["frozen"]:
+            if state["locked"] and not was_locked:
+                self._confirm_timing()
+            if state["now"] >= state["next_search"]:
+                self._search()
+        return made
+
+    def _confirm_timing(self) -> None:
+        """Look for the strongest path once more, on more rows, since lock fixes the timing."""
+        engine, settings, state = self._engine, self._settings, self._engine.state
+        clean = int(state["now"] - state["clean_from"]) - settings.span
+        if clean < settings.rows(6):
+            return
+        window = self._window(min(clean, settings.rows(24)))
+        present = window.solve(engine.stream.taps, MODULUS, 0)
+        lag = settings.delay - int(state["offset"])
+        offset = settings.delay - strongest_path_lag(window, present, favoured=lag)
+        if offset != state["offset"]:
+            engine.slide_to(offset, window.count)
+
+    def _search(self) -> None:
+        """Search now, and plan the next search."""
+        state = self._engine.state
+        now = int(state["now"])
+        clean = now - int(state["clean_from"]) - self._settings.span
+        if clean < self._settings.rows(6):
+            wait = self._settings.rows(6) - clean
+        else:
+            wait = self._review(clean) if state["tracking"] else self._acquire(now, clean)
+        self._engine.set(
+            last_search=now, next_search=now + max(wait, 32), lowest_error=state["recent_error"]
+        )
+
+    def _effort(self, rows: int) -> int:
+        return rows * self._settings.num_taps + _OVERHEAD
+
+    def _window(self, rows: int) -> Window:
+        state, settings = self._engine.state, self._settings
+        first = int(state["now"] - state["origin"]) - rows
+        return Window(self._engine.history, first, rows, settings.alphabet, settings.rule)
+
+    def _acquire(self, now: int, clean: int) -> int:
+        """Look for a signal within the budget, and return how long to wait afterwards.
+
+        Failures are paid from a credit that grows with time, so noise costs a bounded share of
+        the processor. Half of it is kept for the first tries after the input has changed.
+        """
+        settings = self._settings
+        earned = self._income * (now - self._paid_until)
+        self._credit, self._paid_until = min(self._credit + earned, self._most_credit), now
+        rows, reserve = clean, 0
+        if clean > settings.rows(24):
+            per_tap = _BACKGROUND_ROWS[self._failures % len(_BACKGROUND_ROWS)]
+            rows = settings.rows(per_tap) or min(clean, settings.longest_search)
+            reserve = self._most_credit // 2
+        shortfall = reserve + self._effort(rows) - self._credit
+        if shortfall > 0:
+            return int(shortfall / self._income) + 1
+        window = self._window(rows)
+        held = self._engine.stream.taps
+        solution = None if window.silent else acquisition.acquire(window, settings, held)
+        self._credit -= _OVERHEAD if window.silent else self._effort(rows)
+        if solution is None:
+            self._failures += 1
+            return min(clean // (3 if reserve == 0 else 6), settings.rows(24))
+        offset = self._continuing_offset(window, solution) if self._engine.state["locked"] else None
+        self._adopt(window, solution, offset)
+        self._quiet_reviews = 0
+        return rows // 2
+
+    def _review(self, clean: int) -> int:
+        """Look for a better delay or a finer stage than tracking has, on a longer, later window."""
+        engine, settings, state = self._engine, self._settings, self._engine.state
+        if state["locked"]:
+            self._credit = self._most_credit
+        length = max(int(state["window"]), settings.rows(8))
+        rows = min(clean, length, settings.longest_review)
+        if state["stage"] < settings.best_stage:
+            rows = min(clean, length, settings.longest_search)
+        window, changed = self._window(rows), False
+        if not window.silent:
+            current = best = acquisition.from_taps(window, engine.stream.taps, settings.best_stage)
+            if clean <= settings.longest_review:
+                rival = acquisition.from_spikes(window, settings.best_stage)
+                best = min(best, rival, key=acquisition.rank)
+            best = acquisition.improve(window, best, settings.best_stage)
+            # Among many delays of equal merit, one always looks a little better by chance.
+            chance = min(0.2, 0.01 + 4 * settings.num_taps**0.5 / rows)
+            if best.stage == current.stage and best.cost > (1 - chance) * current.cost - 1e-5:
+                best = current
+            changed = best is not current or best.stage > state["stage"]
+            if changed and not acquisition.is_pattern(best, settings):
+                self._change_to(window, best, current)
+            elif state["derotate"] and state["stage"] < DECISIONS:
+                engine.find_carrier(rows)
+        if clean < settings.longest_review:
+            return clean * 2 // 3
+        self._quiet_reviews = 0 if changed else min(self._quiet_reviews + 1, 8)
+        return (
+            2 * length * (3**self._quiet_reviews if state["rest"] else 1 + self._quiet_reviews**2)
+        )
+
+    def _change_to(self, window: Window, best: Solution, current: Solution) -> None:
+        offset = None
+        if self._engine.state["locked"]:
+            offset = self._continuing_offset(window, best)
+            # A slip loses symbols, which only a clear gain is worth.
+            if offset is None and best.stage == current.stage and best.cost > 0.7 * current.cost:
+                return
+        self._adopt(window, best, offset)
+
+    def _continuing_offset(self, window: Window, solution: Solution) -> int | None:
+        """Return where new taps must sit to carry on the output's timing, if they can."""
+        engine, settings = self._engine, self._settings
+        current = engine.recent_output(engine.stream.taps, 0, window.count)
+        lag = lag_between(solution.output, current, min(settings.max_offset, window.count // 2))
+        offset = -1 if lag is None else int(engine.state["offset"]) - lag
+        return offset if 0 <= offset <= settings.max_offset else None
+
+    def _adopt(self, window: Window, solution: Solution, continuing: int | None) -> None:
+        state, offset = self._engine.state, continuing
+        if offset is None:
+            offset = self._settings.delay - strongest_path_lag(window, solution)
+            self.slips += bool(state["locked"])
+        following = state["tracking"] and state["stage"] == DECISIONS and continuing is not None
+        self._engine.adopt(solution, offset, keep_carrier=bool(following))

@@ -1,0 +1,133 @@
+"""The streaming equalizer."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from blindeq._checks import complex_vector, flag
+from blindeq.equalizer.engine import Engine
+from blindeq.equalizer.search import Searcher
+from blindeq.equalizer.settings import checked_samples, checked_settings
+
+
+class Equalizer:
+    """A causal blind equalizer with no step size.
+
+    It minimises the constant-modulus cost, the sum of (|y|^2 - 1)^2 over a sliding window, by
+    exact coordinate descent. Its output y is `convolve(samples, taps)`, decimated by `sps` and
+    delayed, at unit symbol power, whatever the input's scale and however it is cut into chunks.
+
+    num_taps: the filter's length, in input samples.
+    sps: input samples for each symbol.
+    constellation: "bpsk", "qpsk", "8psk", "16qam", "32qam", "64qam", "16apsk", "cm" (any constant
+        envelope), an array of points or a GNU Radio constellation.
+    window, hop: symbols that a solve uses, and symbols between solves. None follows the channel.
+    rule: the order of the coordinates: "cyclic", "random" or "greedy".
+    carrier_recovery: also remove the carrier's frequency and phase.
+    taps: `num_taps` taps to start from.
+
+    One thread at a time may use an equalizer.
+
+    >>> from blindeq.link import apply_channel, random_symbols
+    >>> received = apply_channel(random_symbols(3000, seed=1), [0.4, 1, -0.7], snr_db=25, seed=2)
+    >>> equalizer = Equalizer(num_taps=21)
+    >>> equalizer.process(received).size, equalizer.locked
+    (3000, True)
+    """
+
+    def __init__(
+        self,
+        num_taps: int = 21,
+        sps: int = 1,
+        constellation: Any = "qpsk",
+        window: int | None = None,
+        hop: int | None = None,
+        rule: str = "cyclic",
+        carrier_recovery: bool = False,
+        *,
+        taps: Any = None,
+    ) -> None:
+        settings = checked_settings(
+            num_taps, sps, constellation, window, hop, rule, carrier_recovery
+        )
+        self._engine = Engine(settings, None if taps is None else _checked_taps(taps, num_taps))
+        self._searcher = Searcher(self._engine)
+        self._settings, self._state = settings, self._engine.state
+        self._first_taps = self.taps
+        self._leftover = np.zeros(0, np.complex64)
+
+    def process(self, samples: Any) -> np.ndarray:
+        """Return the next complex64 symbols: n // sps of them in all, after n samples in all."""
+        samples, sps = checked_samples(samples), self._settings.sps
+        if self._leftover.size:
+            samples = np.concatenate([self._leftover, samples])
+        self._leftover = samples[samples.size // sps * sps :].copy()
+        return self._searcher.run_over(samples)
+
+    def reset(self) -> None:
+        """Return to the state at construction, ready for a new stream."""
+        frozen = self.frozen
+        self._engine = Engine(self._settings, self._first_taps)
+        self._searcher, self._state = Searcher(self._engine), self._engine.state
+        self._leftover = self._leftover[:0]
+        self.frozen = frozen
+
+    @property
+    def taps(self) -> np.ndarray:
+        """A copy of the taps, in convolution order and with no conjugate."""
+        return self._engine.stream.taps.copy()
+
+    @property
+    def delay(self) -> int:
+        """The symbol that the strongest path brings at input k * sps leaves at output k + delay."""
+        return self._settings.delay
+
+    @property
+    def locked(self) -> bool:
+        """Whether the recent output is a signal and the taps are fit for it."""
+        return bool(self._state["locked"])
+
+    @property
+    def cost(self) -> float:
+        """The variance of the recent |y|^2 over its squared mean: 0 for clean PSK, 1 for noise."""
+        return float(self._state["dispersion"])
+
+    @property
+    def carrier_offset(self) -> float:
+        """The offset that carrier recovery is removing, in cycles a symbol; 0 without it."""
+        recovering = self._settings.carrier_recovery
+        return float(self._state["mean_frequency"]) / (2 * math.pi) if recovering else 0.0
+
+    @property
+    def slips(self) -> int:
+        """How often the timing had to jump while locked, as a drifting sample clock makes it."""
+        return self._searcher.slips
+
+    @property
+    def frozen(self) -> bool:
+        """While set, the taps and their gain stay as they are."""
+        return bool(self._state["frozen"])
+
+    @frozen.setter
+    def frozen(self, frozen: bool) -> None:
+        self._engine.freeze(flag("frozen", frozen))
+
+    def _advance(self, samples: np.ndarray, symbols: np.ndarray, pause_on_change: bool) -> int:
+        """Fill `symbols` up to the next event, and return how many were made."""
+        self._state["pause_on_change"] = pause_on_change
+        return self._searcher.advance(samples, symbols)
+
+    def _relearn(self) -> None:
+        """Start again from the first taps, without dropping the symbols that are on their way."""
+        self._engine.restart(self._first_taps)
+        self._searcher.restart()
+
+
+def _checked_taps(taps: Any, num_taps: int) -> np.ndarray:
+    vector = complex_vector("taps", taps)
+    if vector.size != num_taps:
+        raise ValueError(f"taps must hold num_taps = {num_taps} numbers, not {vector.size}")
+    if not 1e-17 < np.abs(vector).max() < 1e17:
+        raise ValueError("taps must have a largest magnitude between 1e-17 and 1e17: scale them")
+    return vector
