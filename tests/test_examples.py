@@ -1,0 +1,76 @@
+"""Every example compiles, and runs cleanly unless it needs a radio or a file of the user's."""
+
+import re
+
+import pytest
+import yaml
+
+from support.examples import EXAMPLES, compile_flowgraphs, run_program
+
+ALL = sorted(EXAMPLES.glob("*.grc"))
+NEEDS_THE_USER = re.compile(r"(soapy|uhd|audio)_.*|.*(file|recording)_source")
+
+# Drags each slider while the flowgraph runs, and waits for the equalizer to follow.
+DRAG_SLIDERS = """
+import numpy, time
+from PyQt5 import Qt
+from paper_live import paper_live
+
+application = Qt.QApplication([])
+example = paper_live()
+example.start()
+example.set_snr_db(35)
+example.set_echo(0.3)
+while len(example.ours_isi.isi_history()) < 500:
+    application.processEvents()
+    time.sleep(0.02)
+example.stop()
+example.wait()
+print("paths", numpy.count_nonzero(example.channel_taps), "ISI", example.ours_isi.isi_db())
+"""
+
+
+def is_self_contained(path):
+    blocks = yaml.safe_load(path.read_text())["blocks"]
+    enabled = [block for block in blocks if block["states"]["state"] in ("enabled", True)]
+    return not any(NEEDS_THE_USER.fullmatch(block["id"]) for block in enabled)
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    compiled = compile_flowgraphs(ALL, tmp_path_factory.mktemp("examples"))
+    return {path.stem: program for path, program in zip(ALL, compiled, strict=True)}
+
+
+@pytest.mark.parametrize("name", [path.stem for path in ALL])
+def test_example_compiles_to_a_program_of_its_own_name(programs, name):
+    assert programs[name].stem == name
+    assert "blindeq.blocks." in programs[name].read_text()
+    compile(programs[name].read_text(), name, "exec")
+
+
+@pytest.mark.parametrize("name", [path.stem for path in ALL if is_self_contained(path)])
+def test_example_runs_and_logs_no_error(programs, name):
+    run_program(programs[name])  # It asserts both the exit status and a clean log.
+
+
+def test_the_offline_experiment_comes_near_the_wiener_bound(programs):
+    printed = run_program(programs["paper_offline"], "--snr-db", 30, "--seed", 3)
+    ours, stock, bound = map(float, re.findall(r"SINR (\S+) dB", printed))
+    assert bound - 1 < ours < bound + 0.5
+    assert 10 < stock < ours
+
+
+def test_the_live_experiment_follows_its_sliders(programs):
+    script = programs["paper_live"].with_name("drag_sliders.py")
+    script.write_text(DRAG_SLIDERS)
+    paths, isi_db = re.search(r"paths (\d+) ISI (\S+)", run_program(script)).groups()
+    assert int(paths) == 9
+    assert float(isi_db) < -18
+
+
+@pytest.mark.parametrize("fault", ["raise SystemExit(3)", "print('block :error: overflow')"])
+def test_a_failing_program_is_noticed(tmp_path, fault):
+    (tmp_path / "faulty.py").write_text(fault)
+    with pytest.raises(AssertionError):
+        run_program(tmp_path / "faulty.py")
