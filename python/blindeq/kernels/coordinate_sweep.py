@@ -2,6 +2,7 @@
 
 `columns` is (real, imag, starts, rows): the entries column after column, where each column starts,
 and each entry's row (empty for a dense matrix). `fit` has three rows: Re(A x), Im(A x) and b.
+Dense columns and `fit` may be padded with zeros to one length.
 """
 
 import numpy as np
@@ -11,18 +12,31 @@ from blindeq.kernels.quartic import penalised_argmin, quartic_argmin
 
 Columns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 REAL_PART, IMAGINARY_PART, BOTH_PARTS = 1, 2, 3
+_LINE = 8
+
+
+def aligned_rows(count: int, length: int) -> np.ndarray:
+    """Return `count` rows of at least `length` zeros, each a whole number of cache lines.
+
+    Vector loads that straddle two lines make a sweep take half as long again.
+    """
+    padded = -(-length // _LINE) * _LINE
+    store = np.zeros(count * padded + _LINE)
+    skip = -(store.ctypes.data // store.itemsize) % _LINE
+    return store[skip : skip + count * padded].reshape(count, padded)
 
 
 @kernel
 def split_columns(matrix: np.ndarray, real: np.ndarray, imag: np.ndarray) -> None:
-    """Write a row-major complex matrix into `real` and `imag`, column after column."""
+    """Write the columns of a row-major complex matrix into the rows of `real` and `imag`."""
     height, width = matrix.shape
-    # In bands of rows, so that each cache line is fetched once.
-    for top in range(0, height, 16):
-        for column in range(width):
-            for row in range(top, min(top + 16, height)):
-                real[column * height + row] = matrix[row, column].real
-                imag[column * height + row] = matrix[row, column].imag
+    # In tiles, so that each cache line is fetched once.
+    for left in range(0, width, _LINE):
+        for top in range(0, height, _LINE):
+            for column in range(left, min(left + _LINE, width)):
+                for row in range(top, min(top + _LINE, height)):
+                    real[column, row] = matrix[row, column].real
+                    imag[column, row] = matrix[row, column].imag
 
 
 @kernel

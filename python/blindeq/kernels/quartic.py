@@ -51,9 +51,10 @@ def _newton(d4: float, d3: float, d2: float, d1: float, t: float, steps: int) ->
     """Refine a stationary point; the closed form loses a root that is tiny beside the others."""
     for _ in range(steps):
         curvature = (12.0 * d4 * t + 6.0 * d3) * t + 2.0 * d2
-        if not curvature > 0.0:
+        refined = (((8.0 * d4 * t + 3.0 * d3) * t) * t - d1) / curvature
+        if not (0.0 < curvature < math.inf and math.isfinite(refined)):
             break
-        t = (((8.0 * d4 * t + 3.0 * d3) * t) * t - d1) / curvature
+        t = refined
     return t
 
 
@@ -62,17 +63,19 @@ def quartic_argmin(d4: float, d3: float, d2: float, d1: float) -> float:
     """Return the t that minimises d4 t^4 + d3 t^3 + d2 t^2 + d1 t over all real numbers.
 
     The answer is 0 where no step lowers the polynomial, where it has no minimum (as for a zero
-    column) and where a coefficient is not finite.
+    column) and where a coefficient or the answer is not finite.
     """
     if not (math.isfinite(d4) and math.isfinite(d3) and math.isfinite(d2) and math.isfinite(d1)):
         return 0.0
     if d4 <= 0.0:
-        return -0.5 * d1 / d2 if d4 == 0.0 and d3 == 0.0 and d2 > 0.0 else 0.0
+        t = -0.5 * d1 / d2
+        return t if d4 == 0.0 and d3 == 0.0 and d2 > 0.0 and math.isfinite(t) else 0.0
     if d2 > 0.0:
         # Near a solution the polynomial is convex and almost a parabola: no roots are needed.
         t = -0.5 * d1 / d2
-        if (d3 / d2) * (d3 / d4) < 2.0 and (abs(d3) + d4 * abs(t)) * abs(t) < 0.01 * d2:
-            return _newton(d4, d3, d2, d1, t, 3)
+        distortion = (abs(d3) + d4 * abs(t)) * abs(t) / d2
+        if (d3 / d2) * (d3 / d4) < 2.0 and distortion < 0.01:
+            return _newton(d4, d3, d2, d1, t, 1 if distortion < 1e-5 else 3)
     best, lowest = 0.0, 0.0
     for root in _outer_stationary_points(d4, d3, d2, d1):
         for t in (root, _newton(d4, d3, d2, d1, root, 3)):

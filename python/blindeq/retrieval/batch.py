@@ -1,7 +1,6 @@
 """`sc_prime`: checks, units and conventions around the dictionary-learning solver."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,15 @@ import numpy as np
 from blindeq._checks import flag, one_of, real_number, whole_number
 from blindeq.retrieval import limits
 from blindeq.retrieval.attempt import Attempt
-from blindeq.retrieval.inputs import Seed, checked_seed, finite_array, gaussian, measurements
+from blindeq.retrieval.inputs import (
+    Callback,
+    Seed,
+    check_callback,
+    checked_seed,
+    finite_array,
+    gaussian,
+    measurements,
+)
 from blindeq.retrieval.problem import Problem, normalised
 from blindeq.retrieval.ranking import PLAUSIBLE_NOISE, SINGLE_PRECISION
 from blindeq.retrieval.result import BatchRetrieval
@@ -67,7 +74,7 @@ def sc_prime(
     max_iterations: int = 2000,
     tolerance: float = 2e-4,
     seed: Seed = None,
-    callback: Callable[[int, np.ndarray], None] | None = None,
+    callback: Callback | None = None,
 ) -> BatchRetrieval:
     """Recover the N x P signals X from the M x P values |A @ X|^2 or |A @ X|, with a dictionary.
 
@@ -89,8 +96,7 @@ def sc_prime(
     attempt = Attempt(0, rng, most, real_number("tolerance", tolerance, 0.0, 1.0))
     penalty = None if penalty is None else real_number("penalty", penalty, 0.0)
     coupling = None if coupling is None else real_number("coupling", coupling, 1e-300)
-    if callback is not None and not callable(callback):
-        raise ValueError(f"callback must be a function of (iteration, x), not {callback!r}")
+    check_callback(callback)
     # The atoms describe x itself, so its entries cannot be rescaled one by one.
     sensing = Sensing(A, even_out=False)
     rows, size = sensing.shape

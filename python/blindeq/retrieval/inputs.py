@@ -1,11 +1,13 @@
 """Checks on the arrays and seeds that users pass to the solvers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from blindeq._checks import whole_number
 
+Callback = Callable[[int, np.ndarray], None]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
@@ -50,6 +52,12 @@ def checked_seed(seed: Any) -> Seed:
     if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return seed
     return whole_number("seed", seed, 0)
+
+
+def check_callback(callback: Any) -> None:
+    """Refuse a callback that cannot be called."""
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be a function of (iteration, x), not {callback!r}")
 
 
 def gaussian(rng: np.random.Generator, shape: Any, real: bool = False) -> np.ndarray:

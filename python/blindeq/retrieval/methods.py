@@ -85,9 +85,9 @@ def _check_phasecut(sensing: Sensing) -> None:
 
 TABLE = {
     "auto": Method(auto.auto, tolerance=1e-9, restarts=16, prepare=auto.prepare),
-    "ccd": Method(_plain(coordinate.cyclic), check=_check_columns),
-    "rcd": Method(_plain(coordinate.randomised), check=_check_columns),
-    "gcd": Method(_plain(coordinate.greedy), 1000, check=_check_columns),
+    "ccd": Method(_plain(coordinate.cyclic), tolerance=1e-6, check=_check_columns),
+    "rcd": Method(_plain(coordinate.randomised), tolerance=1e-6, check=_check_columns),
+    "gcd": Method(_plain(coordinate.greedy), 1000, 1e-6, check=_check_columns),
     "wf": Method(_plain(gradient.wirtinger_flow), 10000),
     "wfos": Method(_plain(gradient.optimal_step_flow)),
     "gs": Method(_plain(projection.gerchberg_saxton)),

@@ -44,12 +44,13 @@ class Candidate:
     @property
     def _is_plausible(self) -> bool:
         """Whether noise explains the misfit, even in weak rows, where a false minimum can hide."""
-        sensing = self.problem.sensing
-        if self.noise >= PLAUSIBLE_NOISE or not sensing.has_uneven_rows:
-            return self.noise < PLAUSIBLE_NOISE
+        # The fewer measurements are spare, the better some false minima fit.
+        sensing, limit = self.problem.sensing, min(PLAUSIBLE_NOISE, self.spare / 3.0)
+        if self.noise >= limit or not sensing.has_uneven_rows:
+            return self.noise < limit
         gains = np.where(sensing.row_powers > 1e-24, sensing.row_powers, np.inf) ** -0.5
         gaps = np.abs(self.problem.forward(self.x)) - self.problem.magnitudes
-        allowed = PLAUSIBLE_NOISE * self.spare
+        allowed = limit * self.spare
         return energy(gains * gaps) < allowed**2 * energy(gains * self.problem.magnitudes)
 
     @property

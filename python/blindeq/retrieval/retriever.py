@@ -1,6 +1,5 @@
 """The way in: checks, units, restarts and the phase convention, shared by every method."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,15 +9,20 @@ from blindeq._checks import flag, one_of, real_number, whole_number
 from blindeq.retrieval import limits
 from blindeq.retrieval.attempt import Attempt
 from blindeq.retrieval.guess import given_start, is_nearly_real, with_phase_convention
-from blindeq.retrieval.inputs import Seed, checked_seed, finite_array, measurements
+from blindeq.retrieval.inputs import (
+    Callback,
+    Seed,
+    check_callback,
+    checked_seed,
+    finite_array,
+    measurements,
+)
 from blindeq.retrieval.methods import METHODS, TABLE
 from blindeq.retrieval.problem import Problem, normalised
 from blindeq.retrieval.ranking import Candidate, better, real_or_complex
 from blindeq.retrieval.result import Retrieval
 from blindeq.retrieval.sensing import Sensing
 from blindeq.retrieval.starts import STARTS, named_start
-
-Callback = Callable[[int, np.ndarray], None]
 
 
 class Retriever:
@@ -76,7 +80,7 @@ class Retriever:
         if not self._sensing.live.any():
             return
         rng = np.random.default_rng(0)
-        for problem in self._problems("magnitudes", rng.random(self.shape[0]), None)[0]:
+        for problem in self._problems("intensities", rng.random(self.shape[0]), None)[0]:
             if self._method.prepare is not None:
                 self._method.prepare(self._sensing, problem.real)
             start = partial(named_start, self._method.start, problem, rng, 0)
@@ -102,8 +106,7 @@ class Retriever:
         elif start is not None:
             given = _vector("start", finite_array("start", start), self.shape[1], "columns")
             given = given.astype(np.complex128) if given[self._sensing.live].any() else None
-        if callback is not None and not callable(callback):
-            raise ValueError(f"callback must be a function of (iteration, x), not {callback!r}")
+        check_callback(callback)
         if values.max() <= 0.0 or not self._sensing.live.any():
             residual = float(values.any())
             zero = np.zeros(self.shape[1], np.float64 if self._real else np.complex128)
@@ -191,61 +194,3 @@ def _vector(name: str, values: np.ndarray, length: int, side: str) -> np.ndarray
             f"{values.shape}"
         )
     return values.ravel()
-
-
-def retrieve(
-    A: Any,
-    *,
-    intensities: Any = None,
-    magnitudes: Any = None,
-    method: str = "auto",
-    start: Any = None,
-    real: bool = False,
-    restarts: int | None = None,
-    max_iterations: int | None = None,
-    tolerance: float | None = None,
-    penalty: float | None = None,
-    sparsity: int | None = None,
-    refit: bool = True,
-    seed: Seed = None,
-    callback: Callback | None = None,
-) -> Retrieval:
-    """Recover x from `intensities` = |A @ x|^2 or from `magnitudes` = |A @ x|.
-
-    A is an array, a SciPy sparse matrix, or an operator with `shape`, `matvec` and `rmatvec`.
-    The largest entry of the estimate is real and positive, unless `start` is a vector: then the
-    estimate takes the global phase nearest to it. Options left at None suit the method.
-
-    method: one of `METHODS`.
-    start: "weighted" (optimally weighted spectral), "spectral", "random", "spike" (for a sparse
-        x), or a vector.
-    real: confine x to real values.
-    restarts: the most starts to try in all. The lowest objective wins; an exact fit ends it.
-    max_iterations: the limit for each start.
-    tolerance: stop at this relative residual, or when the objective changes by a smaller share.
-    penalty: the weight of the l1 term, in the units of the method's paper.
-    sparsity: the number of entries that `sparse_gs` and `sparta` keep.
-    refit: whether a sparse method ends with a least-squares fit on the support that it found.
-    seed: makes the run repeatable.
-    callback: called as callback(iteration, x) with each start (iteration 0) and each iterate.
-
-    >>> rng = np.random.default_rng(1)
-    >>> A = rng.normal(size=(40, 8)) + 1j * rng.normal(size=(40, 8))
-    >>> retrieve(A, magnitudes=abs(A @ np.arange(8))).x.real.round(3) + 0
-    array([0., 1., 2., 3., 4., 5., 6., 7.])
-    """
-    retriever = Retriever(
-        A,
-        method=method,
-        real=real,
-        restarts=restarts,
-        max_iterations=max_iterations,
-        tolerance=tolerance,
-        penalty=penalty,
-        sparsity=sparsity,
-        refit=refit,
-        seed=seed,
-    )
-    return retriever.solve(
-        intensities=intensities, magnitudes=magnitudes, start=start, callback=callback
-    )

@@ -23,7 +23,7 @@ def leading_direction(
     _, vectors = leading_eigenpairs(
         lambda x: support * problem.adjoint(weights * problem.forward(x)),
         support * problem.sensing.probe,
-        accuracy=3e-3,
+        accuracy=1e-2,
     )
     if problem.sensing.is_real and not problem.real and len(vectors) == 2:
         # A real A spreads Re x and Im x over two eigenvectors, and no gradient leaves a real start.

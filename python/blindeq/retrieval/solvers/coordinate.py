@@ -8,6 +8,7 @@ from blindeq.kernels.coordinate_sweep import (
     IMAGINARY_PART,
     REAL_PART,
     Columns,
+    aligned_rows,
     split_columns,
     sweep,
 )
@@ -23,9 +24,11 @@ def column_store(sensing: Sensing) -> Columns:
         starts, rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
         return matrix.data.real.copy(), matrix.data.imag.copy(), starts, rows
     matrix = sensing.dense()
-    real, imag = np.empty((2, matrix.size))
+    rows, count = matrix.shape
+    real, imag = np.split(aligned_rows(2 * count, rows), 2)
     split_columns(matrix, real, imag)
-    return real, imag, np.arange(0, matrix.size + 1, len(matrix), np.int64), np.empty(0, np.int64)
+    starts = real.shape[1] * np.arange(count + 1, dtype=np.int64)
+    return real.ravel(), imag.ravel(), starts, np.empty(0, np.int64)
 
 
 class _Descent:
@@ -36,7 +39,8 @@ class _Descent:
         self._unit = problem.intensity_energy
         self._penalties = np.zeros(x.size) if penalties is None else penalties
         y = problem.forward(x)
-        self.fit = np.array([y.real, y.imag, problem.intensities])
+        self.fit = aligned_rows(3, y.size)
+        self.fit[:, : y.size] = y.real, y.imag, problem.intensities
         self.x = x.copy()
 
     def visit(self, order: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, float]:
@@ -75,12 +79,13 @@ def randomised(
 def greedy(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Steps:
     """GCD: each step takes the coordinate with the steepest slope."""
     descent = _Descent(problem, x, None)
+    rows = problem.magnitudes.size
     order, parts = np.zeros((2, 1), np.int64)
     state = descent.stay()
     while True:
         yield state
         for _ in range(x.size if problem.real else 2 * x.size):
-            y = descent.fit[0] + 1j * descent.fit[1]
+            y = descent.fit[0, :rows] + 1j * descent.fit[1, :rows]
             gradient = problem.adjoint((power(y) - problem.intensities) * y)
             order[0], is_imaginary = divmod(int(np.abs(gradient.view(np.float64)).argmax()), 2)
             parts[0] = IMAGINARY_PART if is_imaginary else REAL_PART

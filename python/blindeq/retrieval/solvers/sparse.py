@@ -44,7 +44,7 @@ def solve_penalised(
     Unless the user gave one, the penalty starts high, where few entries survive, and falls in
     stages to the level of the noise. Lowering it never raises the objective.
     """
-    x = first = best = start()
+    x = first = start()
     if attempt.penalty is not None:
         x = attempt.run(descent(problem, x, attempt.rng, attempt.penalty))
         return refit(problem, x, attempt, prune=False) if attempt.refit else x
@@ -59,15 +59,20 @@ def solve_penalised(
             attempt.history.clear()
             continue
         fitted = rough_refit(problem, x, attempt)
-        if (length := description_length(problem, fitted)) <= shortest:
-            best, shortest = fitted, length
-        wanted = 0.5 * noise_floor(problem, fitted)
-        is_worth_lowering = _LOWEST_THRESHOLD < wanted < 0.7 * threshold
-        if not is_worth_lowering or _spare(problem, x) < LEAST_SPARE or not attempt.iterations_left:
+        length, wanted = description_length(problem, fitted), 0.5 * noise_floor(problem, fitted)
+        has_helped = length < shortest - 0.01
+        # Missing entries look like noise, so a stage that helped is always followed by another.
+        is_worth_lowering = has_helped or wanted < 0.7 * threshold
+        if has_helped:
+            shortest, best = length, (x.copy(), fitted, threshold, len(attempt.history))
+        is_finished = min(wanted, threshold) < _LOWEST_THRESHOLD or not attempt.iterations_left
+        if is_finished or not is_worth_lowering or _spare(problem, x) < LEAST_SPARE:
             break
-        threshold = max(wanted, threshold / 3.0)
+        threshold /= 3.0 if wanted < threshold / 2.0 else 2.0
+    x, fitted, threshold, steps_taken = best
+    del attempt.history[steps_taken:]
     if attempt.refit:
-        x = refit(problem, best, attempt, prune=True)
+        x = refit(problem, fitted, attempt, prune=True)
     else:
         x = attempt.run(descent(problem, x, attempt.rng, threshold * unit))
     attempt.score = shortest
