@@ -7,7 +7,7 @@ import numpy as np
 from blindeq.equalizer.carrier import split
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.window import Solution, Window
-from blindeq.kernels.activity import IDLE_PROBE, is_idle
+from blindeq.kernels.activity import IDLE_PROBE, colour, is_idle
 from blindeq.kernels.targets import DECISIONS, MODULUS, RINGS
 
 _START_SWEEPS = 12
@@ -23,13 +23,16 @@ def acquire(
     """Return the best taps for a window, or None if it holds noise or an idle pattern."""
     found = [from_spikes(window, settings.best_stage, starts)]
     convincing = beats_noise(window, found[0])
+    held = window.solve(held_taps, MODULUS, 0)
     # Held taps were not fitted to this window, so they cannot flatter it.
-    if window.solve(held_taps, MODULUS, 0).dispersion < settings.lock_threshold - 0.15:
+    if held.dispersion * (1 + _colour(held)) < settings.lock_threshold - 0.15:
         found.append(from_taps(window, held_taps, settings.best_stage))
         convincing = True
     if not convincing:
         return None
     best = improve(window, min(found, key=rank), settings.best_stage)
+    if is_overfit(window, best, held):
+        best = window.solve(window.unit_power(held), MODULUS, 0)
     return None if best.dispersion > settings.lock_threshold or is_pattern(best, settings) else best
 
 
@@ -46,16 +49,41 @@ def is_pattern(solution: Solution, settings: Settings) -> bool:
 
 def beats_noise(window: Window, solution: Solution) -> bool:
     """Return whether a solution is better than descent can make Gaussian noise look."""
-    return solution.dispersion < (0.88 if solution.stage == MODULUS else 1.5) * _noise_cost(window)
+    independent_rows = window.count / (1 + 2 * _colour(solution))
+    bound = _noise_cost(window.num_taps, independent_rows)
+    return solution.dispersion < (0.88 if solution.stage == MODULUS else 1.5) * max(bound, 0.02)
 
 
-def _noise_cost(window: Window) -> float:
-    """Return the usual constant-modulus cost that descent reaches on Gaussian noise.
+def chance_gain(window: Window, solution: Solution) -> float:
+    """Return the share of its cost that a rival of equal merit can save by luck."""
+    luck = min(0.2, 0.01 + 4 * math.sqrt(window.num_taps) / window.count)
+    if solution.stage == MODULUS and window.alphabet.has_rings:
+        # To this cost, the spread of the rings is noise too.
+        return luck + 0.3 * (1 - _noise_cost(window.num_taps, window.count))
+    return luck
+
+
+def is_overfit(window: Window, fitted: Solution, held: Solution) -> bool:
+    """Return whether taps not fitted to the window will do better on what comes after it."""
+    if fitted.stage != MODULUS:
+        return False
+    flattery = 4 * window.num_taps / window.count
+    if window.alphabet.has_rings:
+        flattery += held.dispersion * (1 / _noise_cost(window.num_taps, window.count) - 1)
+    return held.dispersion < fitted.dispersion * (1 + flattery)
+
+
+def _colour(solution: Solution) -> float:
+    return colour(split(solution.output), 0, solution.output.size)
+
+
+def _noise_cost(num_taps: int, rows: float) -> float:
+    """Return the usual constant-modulus cost that descent reaches on white Gaussian noise.
 
     The fewer rows there are for each tap, the lower it is. The formula is a fit to trials at 5 to
     64 taps and 6 to 96 rows a tap.
     """
-    freedom = (window.num_taps + 6) / window.count
+    freedom = (num_taps + 6) / rows
     return math.exp(-2.9 * math.sqrt(freedom) - 2.5 * freedom)
 
 
@@ -74,7 +102,7 @@ def from_spikes(window: Window, best_stage: int, starts: int = 3) -> Solution:
     ]
     if not window.alphabet.circular:
         # For BPSK, s[n] + j s[n - k] has constant modulus too, so only decisions can rank these.
-        bound = 0.9 * _noise_cost(window)
+        bound = 0.9 * _noise_cost(window.num_taps, window.count)
         solutions = [climb(window, s, best_stage) if s.dispersion < bound else s for s in solutions]
     return min(solutions, key=rank)
 

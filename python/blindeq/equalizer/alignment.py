@@ -48,8 +48,8 @@ def _path_strengths(window: Window, symbols: np.ndarray, longest: int) -> np.nda
     return np.abs(paths).max(axis=0)
 
 
-def lag_between(later: np.ndarray, earlier: np.ndarray, reach: int) -> int | None:
-    """Return by how many symbols one output trails another, or None if they are not alike."""
+def lag_between(later: np.ndarray, earlier: np.ndarray, reach: int, likeness: float) -> int | None:
+    """Return by how many symbols one output trails another, or None if they correlate less."""
     later, earlier = later[-(4 * reach + 128) :], earlier[-(4 * reach + 128) :]
     size = 2 << later.size.bit_length()
     lags = np.arange(-reach, reach + 1)
@@ -57,4 +57,4 @@ def lag_between(later: np.ndarray, earlier: np.ndarray, reach: int) -> int | Non
     best = int(np.argmax(np.abs(product)))
     energy = np.sqrt(np.sum(np.abs(later) ** 2.0) * np.sum(np.abs(earlier) ** 2.0))
     overlap = 1 - abs(lags[best]) / later.size
-    return int(lags[best]) if abs(product[best]) > 0.5 * energy * overlap > 0 else None
+    return int(lags[best]) if abs(product[best]) > likeness * energy * overlap > 0 else None

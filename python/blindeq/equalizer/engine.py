@@ -12,7 +12,7 @@ from blindeq.kernels.activity import IDLE_PROBE, SPECTRUM_LAGS
 from blindeq.kernels.monitor import CHECK_SYMBOLS, RESTING_CHECK_SYMBOLS, TRIAL_EVIDENCE
 from blindeq.kernels.stream import NEVER, STATE, Stream
 from blindeq.kernels.sweeps import new_workspace
-from blindeq.kernels.targets import DECISIONS
+from blindeq.kernels.targets import DECISIONS, MODULUS
 
 _PHASE_ROWS = 128
 
@@ -116,7 +116,11 @@ class Engine:
         stream.taps[:] = solution.taps * turn
         if not state["tracking"]:
             shortest, longest = settings.window_range
-            window = min(max(settings.rows(12), rows, shortest), longest)
+            # Solves begin at half a window: taps that are good as they are can wait for more.
+            window = max(settings.rows(12), rows) if solution.fitted else 8 * rows
+            if solution.stage == MODULUS and settings.alphabet.has_rings:
+                window = max(window, 2 * rows)
+            window = min(max(window, shortest), longest)
             self.set(window=window, growth=2.0, evidence=max(state["evidence"], TRIAL_EVIDENCE))
         error = solution.cost * (1 + 6 * settings.num_taps / rows)
         self.set(recent_error=error, expected_error=error, lowest_error=error)

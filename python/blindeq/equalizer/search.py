@@ -11,6 +11,10 @@ from blindeq.kernels.targets import DECISIONS, MODULUS
 
 # Effort counts rows times taps. A search has a fixed cost of about this much on top.
 _OVERHEAD = 6000
+# What the delay search and the first reviews cost, in failed searches. Lock refunds it.
+_FOLLOW_UP = 4
+# Old taps whose output is this like the new one's, at about 6 dB, still set the timing.
+_OPEN_EYE_LIKENESS = 0.9
 # Rows for each tap, in the order that windows are tried while nothing is found. Short ones suit
 # fading; 0 stands for the longest, which weak signals and dense constellations need.
 _BACKGROUND_ROWS = (0, 12, 24, 12)
@@ -46,6 +50,7 @@ class Searcher:
         made = advance(self._engine.stream, samples.view(np.float32), symbols.view(np.float32))
         if not state["frozen"]:
             if state["locked"] and not was_locked:
+                self._credit = self._most_credit
                 self._confirm_timing()
             if state["now"] >= state["next_search"]:
                 self._search()
@@ -109,7 +114,11 @@ class Searcher:
         if solution is None:
             self._failures += 1
             return min(clean // (3 if reserve == 0 else 6), settings.rows(24))
-        offset = self._continuing_offset(window, solution) if self._engine.state["locked"] else None
+        self._credit -= _FOLLOW_UP * self._effort(rows)
+        offset = None
+        if self._engine.state["locked"]:
+            offset = self._continuing_offset(window, solution, _OPEN_EYE_LIKENESS)
+            self._engine.set(locked=offset is not None)
         self._adopt(window, solution, offset)
         self._quiet_reviews = 0
         return rows // 2
@@ -117,8 +126,6 @@ class Searcher:
     def _review(self, clean: int) -> int:
         """Look for a better delay or a finer stage than tracking has, on a longer, later window."""
         engine, settings, state = self._engine, self._settings, self._engine.state
-        if state["locked"]:
-            self._credit = self._most_credit
         length = max(int(state["window"]), settings.rows(8))
         rows = min(clean, length, settings.longest_review)
         if state["stage"] < settings.best_stage:
@@ -130,8 +137,7 @@ class Searcher:
                 rival = acquisition.from_spikes(window, settings.best_stage)
                 best = min(best, rival, key=acquisition.rank)
             best = acquisition.improve(window, best, settings.best_stage)
-            # Among many delays of equal merit, one always looks a little better by chance.
-            chance = min(0.2, 0.01 + 4 * settings.num_taps**0.5 / rows)
+            chance = acquisition.chance_gain(window, current)
             if best.stage == current.stage and best.cost > (1 - chance) * current.cost - 1e-5:
                 best = current
             changed = best is not current or best.stage > state["stage"]
@@ -149,17 +155,18 @@ class Searcher:
     def _change_to(self, window: Window, best: Solution, current: Solution) -> None:
         offset = None
         if self._engine.state["locked"]:
-            offset = self._continuing_offset(window, best)
+            offset = self._continuing_offset(window, best, 0.5)
             # A slip loses symbols, which only a clear gain is worth.
             if offset is None and best.stage == current.stage and best.cost > 0.7 * current.cost:
                 return
         self._adopt(window, best, offset)
 
-    def _continuing_offset(self, window: Window, solution: Solution) -> int | None:
+    def _continuing_offset(self, window: Window, solution: Solution, likeness: float) -> int | None:
         """Return where new taps must sit to carry on the output's timing, if they can."""
         engine, settings = self._engine, self._settings
         current = engine.recent_output(engine.stream.taps, 0, window.count)
-        lag = lag_between(solution.output, current, min(settings.max_offset, window.count // 2))
+        reach = min(settings.max_offset, window.count // 2)
+        lag = lag_between(solution.output, current, reach, likeness)
         offset = -1 if lag is None else int(engine.state["offset"]) - lag
         return offset if 0 <= offset <= settings.max_offset else None
 

@@ -69,7 +69,7 @@ class StillRecord:
 
     def _finish(self, window: Window, solution: Solution) -> Solution:
         """Offline there is time for decisions, which halve the error left in PSK's taps."""
-        if solution.stage == MODULUS and window.alphabet.points is not None:
+        if solution.stage == MODULUS and solution.fitted and window.alphabet.points is not None:
             decided = acquisition.climb(window, solution, DECISIONS)
             # Heavy phase noise makes decisions worse targets than the modulus is.
             if decided.cost < solution.dispersion + 1e-4:

@@ -24,6 +24,7 @@ class Solution(NamedTuple):
     cost: float  # the mean error against that stage's targets
     dispersion: float  # the constant-modulus cost at the best gain
     rotors: np.ndarray  # the carrier, at the stage of decisions
+    fitted: bool  # to this window
 
 
 class Window:
@@ -61,7 +62,7 @@ class Window:
         filter_rows(*self.history[:2], taps, self.first, self.count, work.output, 0)
         cost = self._descend(taps, stage, sweeps, rotors, drop_outliers)
         dispersion = power_and_dispersion(work.output, 0, self.count)[1]
-        return Solution(taps, joined(work.output), stage, cost, dispersion, rotors)
+        return Solution(taps, joined(work.output), stage, cost, dispersion, rotors, sweeps > 0)
 
     def decide(self, solution: Solution, sweeps: int) -> Solution:
         """Find the carrier in a solution's output, and descend on decisions."""

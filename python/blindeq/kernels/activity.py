@@ -14,6 +14,7 @@ IDLE_PROBE = 64
 _IMPULSE = 20.0
 # Shorter periods show at a multiple; shorter lags would mistake a narrow channel for a pattern.
 _SHORTEST_LAG = 17
+_COLOUR_LAGS = 6
 # Noise of an unchanged spectrum passes this about once in 1e5 looks.
 _NEW_SPECTRUM = 33.0
 
@@ -77,6 +78,21 @@ def is_idle(signal: np.ndarray, end: int, longest_period: int, any_envelope: boo
 
 
 @stream_kernel
+def colour(signal: np.ndarray, at: int, count: int) -> float:
+    """Return how far a signal is from white: 0 for symbols, up to 6 for a narrow band.
+
+    Narrow noise has a slow envelope, and so passes for constant in a short look.
+    """
+    energy, total = correlate(signal, at, signal, at, count).real, 0.0
+    if not 0.0 < energy < np.inf:
+        return 0.0
+    for lag in range(1, _COLOUR_LAGS + 1):
+        product = correlate(signal, at, signal, at + lag, count - lag) * (1 / energy)
+        total += product.real**2 + product.imag**2
+    return max(total - 2 * _COLOUR_LAGS / count, 0.0)
+
+
+@stream_kernel
 def _age_of_level(samples: np.ndarray, sps: int, end: int, longest: int) -> int:
     """Return for how many symbols the power has been about what it is at `end`."""
     latest, age = input_power(samples, sps, end - 16, int64(16)), 16
@@ -100,7 +116,7 @@ def age_of_change(
     if not steady or power == 0:
         state.checks_averaged = 0
         return _age_of_level(samples, state.sps, at + count, count) if power else 0
-    colour = quick = slow = 0.0
+    coloured = quick = slow = 0.0
     for i in range(SPECTRUM_LAGS):
         earlier = at + (-i - 1) // state.sps + (-i - 1) % state.sps * capacity
         value = correlate(samples, at, samples, earlier, count) * (1 / (count * power))
@@ -108,13 +124,13 @@ def age_of_change(
         mean[i] += deviation * (1 / (averaged + 1))
         spectrum[1, i] = 0.5 * spectrum[1, i] + deviation if averaged else 0j
         spectrum[2, i] = 0.875 * spectrum[2, i] + deviation if averaged else 0j
-        colour += mean[i].real ** 2 + mean[i].imag ** 2
+        coloured += mean[i].real ** 2 + mean[i].imag ** 2
         quick += spectrum[1, i].real ** 2 + spectrum[1, i].imag ** 2
         slow += spectrum[2, i].real ** 2 + spectrum[2, i].imag ** 2
     if averaged < 2:
         return -1
     # Bartlett's variance of one estimate, then that of each leaky sum of them.
-    limit = _NEW_SPECTRUM * (1 + 2 * colour) / count
+    limit = _NEW_SPECTRUM * (1 + 2 * coloured) / count
     if quick > limit * (4 / 3 + 2 / averaged) or slow > limit * (64 / 15 + 8 / averaged):
         state.checks_averaged = 0
         return count if quick > limit * 4 / 3 else 3 * count

@@ -8,7 +8,7 @@ output that the taps were not fitted to.
 import math
 from typing import Any
 
-from blindeq.kernels.activity import age_of_change, blank_impulses, input_power, is_idle
+from blindeq.kernels.activity import age_of_change, blank_impulses, colour, input_power, is_idle
 from blindeq.kernels.fir import copy_values, filter_rows, power_and_dispersion
 from blindeq.kernels.jit import stream_kernel
 from blindeq.kernels.stream import NEVER, Stream, forget_before
@@ -122,6 +122,21 @@ def _watch_held(stream: Stream, state: Any, count: int, power: float, dispersion
 
 
 @stream_kernel
+def _weigh_evidence(
+    stream: Stream, state: Any, count: int, power: float, dispersion: float
+) -> None:
+    """Add up how far the cost stays below the threshold, as a sequential test of signal or noise."""
+    threshold = state.lock_threshold
+    if not state.rest:
+        threshold /= 1 + 0.6 * colour(stream.output, state.now - state.origin - count, count)
+    if not state.locked and not state.frozen:
+        # A signal also keeps its level from one check to the next.
+        dispersion += min(power - 1, 1.0) ** 2
+    gained = max(threshold - dispersion, -_MOST_DOUBT)
+    state.evidence = min(max(state.evidence + gained, 0.0), _MOST_EVIDENCE)
+
+
+@stream_kernel
 def check(stream: Stream, state: Any) -> None:
     """Judge the symbols that have left since the last check."""
     count, end = state.now - state.last_check, state.now - state.origin
@@ -137,8 +152,7 @@ def check(stream: Stream, state: Any) -> None:
     if idle:
         forget_before(state, state.now - state.offset - state.span // 2)
     else:
-        gained = max(state.lock_threshold - dispersion, -_MOST_DOUBT)
-        state.evidence = min(max(state.evidence + gained, 0.0), _MOST_EVIDENCE)
+        _weigh_evidence(stream, state, count, power, dispersion)
     if not state.rest:
         state.idle_checked = state.now
 

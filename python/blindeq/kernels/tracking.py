@@ -87,7 +87,7 @@ def _judge_window(state: Any, distance: float, cost: float) -> None:
         state.rest = 0 if state.fixed_hop else state.window
         state.jitter = noise / (cost + 1e-5)
     # After a sign of movement, one quiet look is not enough to double the window.
-    state.growth = 1.2 if factor < 0.95 else min(2.0, 1.12 * state.growth)
+    state.growth = 1.2 if factor < 0.85 else min(2.0, 1.15 * state.growth)
     state.window = min(max(int(state.window * factor), state.min_window), state.max_window)
     state.hops = -1
 
