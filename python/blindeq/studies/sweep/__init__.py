@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps of equalizers over simulated channels; private but for `simulate`."""

@@ -1,0 +1,141 @@
+"""From what a user gives as a channel to its name and taps."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import matlab
+
+from blindeq.link import CHANNELS
+from blindeq.link.presets import impulse_response
+from blindeq.studies.sweep.csv_taps import csv_taps
+from blindeq.studies.sweep.typed_taps import parse_taps
+
+RANDOM = "random"
+PRESETS = (*CHANNELS, RANDOM)
+MAX_TEXT_BYTES = 2**21
+MAX_ARRAY_FILE_BYTES = 2**28
+_ARCHIVES = (".mat", ".npz")
+
+
+@dataclass(frozen=True)
+class NamedChannel:
+    """`taps` is None for a channel that is drawn afresh in each trial."""
+
+    name: str
+    taps: tuple[complex, ...] | None
+
+
+def _load_arrays(path: Path) -> dict[str, Any]:
+    try:
+        if path.suffix.lower() == ".mat":
+            return matlab.loadmat(path)
+        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {path.stem: loaded}
+        with loaded:
+            return dict(loaded)
+    except NotImplementedError:
+        raise ValueError("it is in MATLAB's v7.3 format: save it with save(..., '-v7')") from None
+    except (
+        *(ValueError, TypeError, IndexError, EOFError, OSError, MemoryError),
+        *(matlab.MatReadError, zipfile.BadZipFile, zlib.error),
+    ):
+        raise ValueError(
+            f"it is damaged, or is not a {path.suffix} file of plain numbers: save it again"
+        ) from None
+
+
+def _vector_in(path: Path, variable: str | None) -> np.ndarray:
+    arrays = {
+        name: array
+        for name, array in _load_arrays(path).items()
+        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc"
+    }
+    if not arrays:
+        raise ValueError("it holds no array of numbers")
+    if variable is None:
+        # A workspace often holds scalars, such as the sample rate, beside the taps.
+        candidates = [name for name, array in arrays.items() if array.size > 1] or list(arrays)
+        variable = candidates[0] if len(candidates) == 1 else None
+    if variable not in arrays:
+        raise ValueError(f"it holds {', '.join(arrays)}: choose one, as in {path.name}:NAME")
+    taps = np.squeeze(arrays[variable])
+    if taps.ndim > 1:
+        raise ValueError(f"it holds an array of shape {taps.shape}: save one row or column")
+    return taps
+
+
+def _read_file(path: Path, variable: str | None = None) -> np.ndarray:
+    holds_arrays = path.suffix.lower() in (".npy", *_ARCHIVES)
+    limit = MAX_ARRAY_FILE_BYTES if holds_arrays else MAX_TEXT_BYTES
+    try:
+        if path.stat().st_size > limit:
+            raise ValueError(f"it is larger than {limit >> 20} MB: save the taps alone")
+        taps = _vector_in(path, variable) if holds_arrays else csv_taps(path.read_bytes())
+        return impulse_response("its taps", taps)
+    except ValueError as error:
+        raise ValueError(f"cannot read a channel from {path}: {error}") from None
+
+
+def read_channel(channel: Any) -> np.ndarray:
+    """Return the taps of a preset, typed text, a list, or a .npy, .npz, .mat or CSV file.
+
+    `FILE.mat:NAME` picks one of several variables.
+
+    >>> read_channel("1, 0.4i").tolist()
+    [(1+0j), 0.4j]
+    """
+    if isinstance(channel, os.PathLike):
+        return _read_file(Path(channel))
+    if not isinstance(channel, str) or channel.lower() in CHANNELS:
+        return impulse_response("channel", channel)
+    if os.path.isfile(path := os.path.expanduser(channel)):
+        return _read_file(Path(path))
+    archive, _, variable = path.rpartition(":")
+    if archive.lower().endswith(_ARCHIVES):
+        return _read_file(Path(archive), variable)
+    try:
+        taps = parse_taps(channel)
+    except ValueError as error:
+        raise ValueError(
+            f"channel {channel!r:.200} is not a file that exists, a preset "
+            f"({', '.join(PRESETS)}) or a list of taps ({error})"
+        ) from None
+    return impulse_response("channel", taps)
+
+
+def _default_name(channel: Any, position: int) -> str:
+    if isinstance(channel, str | os.PathLike):
+        return " ".join(str(channel).split())
+    return f"channel {position}"
+
+
+def named_channels(channels: Any) -> tuple[NamedChannel, ...]:
+    """Resolve one channel, a list of them, or a mapping from names to them."""
+    if isinstance(channels, Mapping):
+        pairs = list(channels.items())
+    else:
+        is_list = isinstance(channels, list | tuple) or getattr(channels, "ndim", 0) == 2
+        if not is_list or any(
+            isinstance(each, int | float | np.number | complex) for each in channels
+        ):
+            channels = [channels]
+        pairs = [(_default_name(each, k), each) for k, each in enumerate(channels, 1)]
+    resolved: dict[str, NamedChannel] = {}
+    for given_name, channel in pairs:
+        # Control characters, and bytes of a file name that are not text, would break a table.
+        name = "".join(c if c.isprintable() else "\ufffd" for c in str(given_name))
+        if name in resolved:
+            raise ValueError(f"two channels are called {name!r}: give each once")
+        is_random = isinstance(channel, str) and channel.lower() == RANDOM
+        taps = None if is_random else tuple(read_channel(channel).tolist())
+        resolved[name] = NamedChannel(name, taps)
+    if not resolved:
+        raise ValueError("channels must hold at least one channel")
+    return tuple(resolved.values())
