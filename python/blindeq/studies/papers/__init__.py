@@ -1,0 +1,1 @@
+"""The papers' experiments, behind `blindeq reproduce`; private to the package."""
