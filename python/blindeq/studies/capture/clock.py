@@ -31,6 +31,7 @@ class SymbolClock:
         self._rate_error = 0.0
         self._last: tuple[float, float] | None = None
         self._first_phase = 0.0
+        self._lag = 0
         self._path_time = self._path_lead = 0.0
         self._phase_to_lead = 0.0
 
@@ -44,7 +45,7 @@ class SymbolClock:
         resampler, end = Resampler(), 0.0
         for block in regroup(chunks, 2 * _BLOCK_SYMBOLS):
             start, end = end, end + block.size / 2
-            sightings = find_clock_line(block)
+            sightings = find_clock_line(block, self._lag)
             points = self._measured(sightings, start) if sightings else None
             self._extend(resampler, *(points or self._coasted(end)))
             yield resampler.process(block)
@@ -66,7 +67,8 @@ class SymbolClock:
         times = start + seen.times
         rates = _local_rates(seen)
         phases = _smoothed(times, self._unwrapped(times, seen.phases, rates), seen.strengths)
-        if self._last is None:
+        is_fresh, self._lag = self._last is None or seen.lag != self._lag, seen.lag
+        if is_fresh:
             self._first_phase = phases[0]
         self.line_seen, self._last = True, (times[-1], phases[-1])
         was_following = self.following
@@ -77,10 +79,10 @@ class SymbolClock:
         gained, watched = np.diff(phases)[unbroken].sum(), np.diff(times)[unbroken].sum()
         self._gained, self._watched = self._gained + gained, self._watched + watched
         self._rate_error = float(gained / watched if watched else rates[-1])
-        # After a stretch with no line, the path joins the phase wherever that now is.
+        # After a stretch with no line or a change of lag, the path takes up the phase where it is.
         coasted = self._path_lead + rates[0] * (times[0] - self._path_time)
         mismatch = coasted - (phases[0] + self._phase_to_lead)
-        if not was_following or self._path_time >= start:
+        if is_fresh or not was_following or self._path_time >= start:
             self._phase_to_lead += mismatch
         return times, phases + self._phase_to_lead
 

@@ -14,10 +14,12 @@ from scipy import fft, ndimage
 MAX_RATE_ERROR = 0.02
 _SYMBOLS_PER_VALUE = 16
 _SEGMENT_SYMBOLS = (1024, 8192, 65536)
-_ZERO_PADDING = 16
+_ZERO_PADDING = 8
 # Ratios of the line's power to the noise's. Noise passes the first about once in 1e6 segments.
 _CERTAIN, _PLAUSIBLE, _AMPLE = 22.0, 8.0, 30.0
 _CLOSEST_SIGHTINGS = 64
+# An echo can cancel the line. It then shows between one edge and the other some symbols later.
+_LAGS = (0, 2, -2, 4, -4, 8, -8)
 
 
 class Sightings(NamedTuple):
@@ -28,36 +30,45 @@ class Sightings(NamedTuple):
     rate_errors: np.ndarray
     strengths: np.ndarray
     segment_symbols: int
+    lag: int
 
 
-def find_clock_line(samples: np.ndarray) -> Sightings | None:
-    """Return the line in the shortest segments that show it well, or None if there is none."""
-    tone = _edge_product(samples)
-    best = None
+def find_clock_line(samples: np.ndarray, last_lag: int = 0) -> Sightings | None:
+    """Return the line in the shortest segments that show it well, or None if there is none.
+
+    Phases compare only at equal lags, so `last_lag` is kept unless another is much better.
+    """
+    upper, lower = _band_edges(samples)
+    best, to_beat = None, 0.0
     for symbols in _SEGMENT_SYMBOLS:
-        found = _sightings(tone, symbols)
-        if found and (best is None or np.median(found.strengths) > 2 * np.median(best.strengths)):
-            best = found
-        ample = best is not None and np.median(best.strengths) >= _AMPLE
-        if ample or symbols >= tone.size * _SYMBOLS_PER_VALUE:
+        for lag in sorted(_LAGS, key=lambda lag: lag != last_lag):
+            product = upper * np.roll(lower, lag // 2).conj()
+            tone = product.reshape(-1, _SYMBOLS_PER_VALUE // 2).sum(axis=1).astype(complex)
+            found = _sightings(tone, symbols, lag)
+            if found and (strength := float(np.median(found.strengths))) > to_beat:
+                best, to_beat = found, 2 * strength
+                if strength >= _AMPLE:
+                    return best
+        if symbols >= samples.size / 2:
             break
     return best
 
 
-def _edge_product(samples: np.ndarray) -> np.ndarray:
+def _band_edges(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the upper and the lower edge of the band, at one value per two symbols."""
     group = 2 * _SYMBOLS_PER_VALUE
-    count = fft.next_fast_len(-(-samples.size // group))
-    spectrum = fft.fft(samples / (np.abs(samples).max() or 1), count * group)
-    quarter = spectrum.size // 4
+    size = group * fft.next_fast_len(-(-samples.size // group))
+    spectrum = fft.fft(samples / (np.abs(samples).max() or 1), size)
+    quarter = size // 4
     shape = np.sin(np.pi * np.arange(quarter) / quarter).astype(np.float32)
     upper, lower = (
         fft.ifft(shape * spectrum[centre - quarter // 2 : centre + quarter // 2])
         for centre in (quarter, 3 * quarter)
     )
-    return np.asarray((upper * lower.conj()).reshape(count, -1).sum(axis=1), complex)
+    return upper, lower
 
 
-def _sightings(tone: np.ndarray, symbols: int) -> Sightings | None:
+def _sightings(tone: np.ndarray, symbols: int, lag: int) -> Sightings | None:
     length = symbols // _SYMBOLS_PER_VALUE
     hop = length // 2
     padded = np.pad(tone, (0, max(length - tone.size, -tone.size % hop)))
@@ -81,18 +92,22 @@ def _sightings(tone: np.ndarray, symbols: int) -> Sightings | None:
     columns = strength.argmax(axis=1)
     rows = rows[strength[rows, columns] > _PLAUSIBLE]
     columns = columns[rows]
+    left, peak, right = (power[rows, np.clip(columns + n, 0, errors.size - 1)] for n in (-1, 0, 1))
+    vertex = (right - left) / np.maximum(2 * (2 * peak - left - right), 1e-9 * peak)
+    errors = errors[columns] + np.clip(vertex, -0.5, 0.5) / (_ZERO_PADDING * symbols)
 
     # A burst may fill only part of a segment, and its phase is best known at its own centre.
     within = (np.arange(length) + 0.5) * _SYMBOLS_PER_VALUE - 1
-    turned = segments[rows] * np.exp(-2j * np.pi * errors[columns, None] * within)
+    turned = segments[rows] * np.exp(-2j * np.pi * errors[:, None] * within)
     line = turned.sum(axis=1)
     centres = np.clip((turned @ within / line).real, within[0], within[-1])
     times = rows * hop * _SYMBOLS_PER_VALUE + centres
-    phases = np.angle(line) / (2 * np.pi) + errors[columns] * centres
+    phases = np.angle(line) / (2 * np.pi) + errors * centres
     apart = np.diff(np.maximum.accumulate(times), prepend=-np.inf) >= _CLOSEST_SIGHTINGS
     kept = apart & (times < tone.size * _SYMBOLS_PER_VALUE)
-    if not kept.any():
+    # A long block gives noise many chances, and a wrong rate would outlast it.
+    if strength[rows, columns][kept].sum() < (2 * _AMPLE if len(segments) > 16 else _CERTAIN):
         return None
-    found = (times, phases, errors[columns], strength[rows, columns])
+    found = (times, phases, errors, strength[rows, columns])
     times, phases, errors, strengths = (values[kept] for values in found)
-    return Sightings(times, phases, errors, strengths, symbols)
+    return Sightings(times, phases, errors, strengths, symbols, lag)

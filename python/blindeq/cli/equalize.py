@@ -1,0 +1,169 @@
+"""`blindeq equalize`: from a recording to clean symbols."""
+
+import argparse
+import json
+import math
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from blindeq._files import replacing
+from blindeq.link.constellations import CONSTELLATIONS
+from blindeq.recordings.reader import open_recording
+from blindeq.recordings.writer import output_files
+
+_NO_LOCK = 1
+_EXPONENTS = {"k": "e3", "K": "e3", "M": "e6", "G": "e9"}
+_PLOT_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_STANDARD_OUTPUT = "-"
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text[:-1] + _EXPONENTS[text[-1]] if text[-1:] in _EXPONENTS else text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 9600, 2.4M or 48e3")
+    return value
+
+
+def _positive(text: str) -> float:
+    if _number(text) <= 0:
+        raise argparse.ArgumentTypeError(f"it must be above zero, not {text}")
+    return _number(text)
+
+
+def _carrier(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else _number(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # Before Python 3.14, argparse takes -12e3 and -12k for options.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    parser.epilog = "Exit status: 0 if it locked, 1 if it did not, 2 for bad input."
+    parser.add_argument("file", metavar="FILE", help="a SigMF, WAV, .npy or raw IQ recording")
+
+    group = parser.add_argument_group("the signal (numbers may end in k, M or G)")
+    add = group.add_mutually_exclusive_group(required=True).add_argument
+    add("--sps", type=_positive, help="samples per symbol in the file, whole or not")
+    add("--symbol-rate", type=_positive, metavar="HZ", help="the nominal rate, within 2%%")
+    add = group.add_argument
+    add("--sample-rate", type=_positive, metavar="HZ", help="default: what the file states")
+    add(
+        "--carrier",
+        type=_carrier,
+        metavar="HZ",
+        help="the frequency to mix down from, or auto for the strongest signal "
+        "(default: the centre of IQ, auto for real audio)",
+    )
+    add(
+        "--constellation",
+        type=str.lower,
+        choices=(*CONSTELLATIONS, "cm"),
+        default="qpsk",
+        metavar="NAME",
+        help=f"{', '.join(CONSTELLATIONS)}, or cm for any constant envelope (default: qpsk)",
+    )
+
+    add = parser.add_argument_group("the equalizer").add_argument
+    add("--num-taps", type=int, default=21, metavar="N", help="default: 21")
+    add("--window", type=int, metavar="N", help="symbols that the taps are fitted to")
+    add("--fixed-clock", action="store_true", help="take the symbol rate as exact")
+
+    add = parser.add_argument_group("reading the file").add_argument
+    add(
+        "--format", help="cf32, cf64, cs16, cs8, cu8 or a SigMF datatype, where the name is unclear"
+    )
+    add("--channel", type=int, metavar="N", help="which of several to read, from 0")
+    add("--swap-iq", action="store_true", help="exchange I and Q")
+    add("--header-bytes", type=int, default=0, metavar="N", help="skip the start of a raw file")
+
+    add = parser.add_argument_group("results").add_argument
+    add("-o", "--output", type=Path, metavar="PATH", help="symbols: .cf32, .sigmf-meta or .sigmf")
+    add("--plot", type=Path, metavar="PATH", help="a picture: .png, .svg or .pdf")
+    add(
+        "--json",
+        nargs="?",
+        const=_STANDARD_OUTPUT,
+        metavar="PATH",
+        help="the results as JSON; with no path, in place of the printed report",
+    )
+    add("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    # Imported here so that --help does not wait for Numba.
+    from blindeq.studies.capture import job, summary
+    from blindeq.studies.capture.plan import make_plan
+    from blindeq.studies.capture.receiver import Receiver
+
+    recording, notes = open_recording(
+        arguments.file,
+        arguments.format,
+        arguments.channel,
+        arguments.swap_iq,
+        arguments.header_bytes,
+    )
+    _warn(notes)
+    job.check_destinations(_destinations(arguments), recording.files)
+    plan = make_plan(
+        recording,
+        sps=arguments.sps,
+        symbol_rate=arguments.symbol_rate,
+        sample_rate=arguments.sample_rate,
+        carrier=arguments.carrier,
+        constellation=arguments.constellation,
+    )
+    receiver = Receiver(
+        plan,
+        num_taps=arguments.num_taps,
+        window=arguments.window,
+        follow_clock=not arguments.fixed_clock,
+    )
+    with job.termination_as_interrupt():
+        job.receive(receiver, arguments.output, show_progress=not arguments.quiet)
+        late_notes = summary.warnings_of(receiver)
+        _warn(late_notes)
+        written = str(arguments.output) if arguments.output and receiver.locked else None
+        facts = summary.facts_of(receiver) | {"output": written, "warnings": notes + late_notes}
+        lines = summary.lines_of(receiver) + ([("Symbols in", written)] if written else [])
+        _report(facts, lines, arguments.json)
+        if arguments.plot:
+            from blindeq.studies.capture.plot import save_plot
+
+            save_plot(receiver, arguments.plot)
+    if receiver.locked:
+        return 0
+    outcome = "no lock, so no symbols were written" if arguments.output else "no lock"
+    print(f"blindeq equalize: {outcome}: {summary.no_lock_advice(receiver)}", file=sys.stderr)
+    return _NO_LOCK
+
+
+def _destinations(arguments: argparse.Namespace) -> list[Path]:
+    paths = list(output_files(arguments.output)) if arguments.output else []
+    if arguments.plot:
+        if arguments.plot.suffix.lower() not in _PLOT_ENDINGS:
+            raise ValueError(f"--plot must end in one of {', '.join(_PLOT_ENDINGS)}")
+        paths.append(arguments.plot)
+    if arguments.json not in (None, _STANDARD_OUTPUT):
+        paths.append(Path(arguments.json))
+    return paths
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        print(f"blindeq equalize: warning: {note}", file=sys.stderr)
+
+
+def _report(facts: dict[str, Any], lines: list[tuple[str, str]], json_path: str | None) -> None:
+    document = json.dumps(facts, indent=2)
+    if json_path == _STANDARD_OUTPUT:
+        print(document)
+        return
+    if json_path is not None:
+        with replacing(json_path) as scratch:
+            scratch.write_text(document + "\n", encoding="utf-8")
+    for label, text in lines:
+        print(f"{label:<12} {text}".encode(errors="replace").decode())

@@ -1,0 +1,115 @@
+"""From what the user gave and the file states, to the way in which it will be received."""
+
+from dataclasses import dataclass
+
+from blindeq.equalizer.alphabet import alphabet_of
+from blindeq.recordings import Recording
+from blindeq.studies.capture.carrier import Bands
+from blindeq.studies.capture.survey import Survey, survey
+
+MAX_SPS = 100_000
+_FEWEST_SYMBOLS = 32
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`sps` is the recording's nominal samples per symbol, and `carrier` is in cycles a sample."""
+
+    recording: Recording
+    survey: Survey
+    sample_rate: float | None
+    sps: float
+    carrier: float
+    carrier_was_found: bool
+    constellation: str
+
+    @property
+    def is_real(self) -> bool:
+        return self.recording.samples.dtype.kind == "f"
+
+    @property
+    def equalizer_sps(self) -> int:
+        return 1 if self.sps == 1 else 2
+
+    @property
+    def symbol_count(self) -> int:
+        """How many symbols there are at the nominal rate."""
+        return int(len(self.recording.samples) / self.sps)
+
+
+def make_plan(
+    recording: Recording,
+    *,
+    sps: float | None = None,
+    symbol_rate: float | None = None,
+    sample_rate: float | None = None,
+    carrier: float | str | None = None,
+    constellation: str = "qpsk",
+) -> Plan:
+    """Rates are in Hz. A `carrier` of "auto" is the strongest band's.
+
+    With none, that also serves for a real signal, and a complex one is taken from its centre.
+    """
+    sample_rate = sample_rate or recording.sample_rate
+    sps = _samples_per_symbol(sps, symbol_rate, sample_rate)
+    samples = recording.samples
+    if len(samples) < _FEWEST_SYMBOLS * sps:
+        raise ValueError(
+            f"{len(samples)} samples at {sps:g} per symbol are too few to equalize: "
+            f"at least {_FEWEST_SYMBOLS} symbols are needed"
+        )
+    is_real = samples.dtype.kind == "f"
+    found = survey(samples, sps)
+    if carrier is None or isinstance(carrier, str):
+        bands = Bands(found, sps, is_real)
+        harmless = _harmless_offset(constellation)
+        cycles = bands.strongest() if carrier or is_real else bands.at_centre(harmless)
+        was_found = cycles != 0
+    else:
+        cycles = _cycles_per_sample(carrier, sample_rate, recording) if carrier else 0.0
+        was_found = False
+    return Plan(recording, found, sample_rate, sps, cycles, was_found, constellation)
+
+
+def _harmless_offset(constellation: str) -> float:
+    """Return the offset, in symbol rates, that is better left to carrier recovery."""
+    alphabet = alphabet_of(constellation)
+    # The spectrum of FSK has tones for edges, which say little of its centre.
+    return 0.5 if alphabet.points is None else min(0.1, 0.5 / alphabet.harmonic)
+
+
+def _samples_per_symbol(
+    sps: float | None, symbol_rate: float | None, sample_rate: float | None
+) -> float:
+    if sps is None:
+        if symbol_rate is None:
+            raise ValueError("give the samples per symbol with --sps, or give --symbol-rate")
+        if sample_rate is None:
+            raise ValueError(
+                "the file does not state its sample rate, which --symbol-rate needs: "
+                "give --sample-rate too, or give --sps"
+            )
+        sps = sample_rate / symbol_rate
+    if abs(sps - round(min(sps, MAX_SPS))) < 1e-9:
+        sps = round(sps)
+    if not 1 <= sps <= MAX_SPS:
+        remedy = "--sps" if symbol_rate is None else "--symbol-rate and --sample-rate"
+        raise ValueError(
+            f"there must be from 1 to {MAX_SPS} samples per symbol, not {sps:g}: check {remedy}"
+        )
+    return float(sps)
+
+
+def _cycles_per_sample(carrier: float, sample_rate: float | None, recording: Recording) -> float:
+    if sample_rate is None:
+        raise ValueError(
+            "--carrier is in Hz, and the file does not state its sample rate: give --sample-rate"
+        )
+    # A carrier is an offset from the file's centre, or else a radio frequency.
+    for offset in (carrier, carrier - (recording.center_frequency or 0)):
+        if abs(offset) <= sample_rate / 2:
+            return offset / sample_rate
+    raise ValueError(
+        f"--carrier {carrier:.10g} is outside the recording: "
+        f"give an offset from its centre within {sample_rate / 2:.10g} Hz"
+    )

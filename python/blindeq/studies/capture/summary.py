@@ -1,0 +1,150 @@
+"""What `blindeq equalize` reports: one set of facts, as JSON or as lines to read."""
+
+import math
+from typing import Any
+
+from blindeq.studies.capture.carrier import Bands
+from blindeq.studies.capture.clock_line import MAX_RATE_ERROR
+from blindeq.studies.capture.receiver import Receiver
+from blindeq.studies.capture.verdict import eye_is_open
+
+FORMAT_VERSION = 1
+
+
+def _scaled(value: float | None, factor: float | None) -> float | None:
+    return None if value is None or factor is None else value * factor
+
+
+def facts_of(receiver: Receiver) -> dict[str, Any]:
+    """Return the results, with rates and frequencies in Hz and None for what is unknown."""
+    plan, quality, clock = receiver.plan, receiver.quality, receiver.front_end.clock
+    evm_before, evm_after = quality.locked_evm() or (None, None)
+    dc_offset = receiver.front_end.dc_offset
+    return {
+        "format_version": FORMAT_VERSION,
+        "file": str(plan.recording.files[0]),
+        "format": plan.recording.description,
+        "real": plan.is_real,
+        "samples": len(plan.recording.samples),
+        "sample_rate": plan.sample_rate,
+        "center_frequency": plan.recording.center_frequency,
+        "sps": plan.sps / receiver.rate_factor,
+        "symbol_rate": receiver.symbol_rate,
+        "clock": "followed" if clock and clock.following else "nominal",
+        "carrier": plan.sample_rate and round(plan.carrier * plan.sample_rate, 9),
+        "carrier_offset": _scaled(receiver.carrier_offset, receiver.symbol_rate),
+        "dc_offset": [dc_offset.real, dc_offset.imag],
+        "constellation": receiver.plan.constellation,
+        "num_taps": receiver.num_taps,
+        "equalizer_sps": plan.equalizer_sps,
+        "locked": receiver.locked,
+        "symbols": quality.symbols,
+        "locked_symbols": quality.locked_symbols,
+        "evm_before": evm_before,
+        "evm_after": evm_after,
+        "taps": [[tap.real, tap.imag] for tap in receiver.taps.tolist()],
+    }
+
+
+def evm_text(evm: float) -> str:
+    """Return an EVM in percent and in dB."""
+    return f"{100 * evm:.{1 if evm >= 0.01 else 2}f}% ({20 * math.log10(max(evm, 1e-10)):.1f} dB)"
+
+
+def lines_of(receiver: Receiver) -> list[tuple[str, str]]:
+    """Return (label, text) for each line of the printed report."""
+    plan, quality, recording = receiver.plan, receiver.quality, receiver.plan.recording
+    kind = "real" if plan.is_real else "complex"
+    lines = [
+        ("File", str(recording.files[0])),
+        ("Format", f"{recording.description}, {len(recording.samples)} {kind} samples"),
+    ]
+    if plan.sample_rate is not None:
+        origin = "from the file" if plan.sample_rate == recording.sample_rate else "given"
+        seconds = len(recording.samples) / plan.sample_rate
+        lines.append(("Sample rate", f"{plan.sample_rate:.10g} Hz, {origin}; {seconds:.4g} s"))
+    if recording.center_frequency is not None:
+        lines.append(("Tuned to", f"{recording.center_frequency / 1e6:.10g} MHz"))
+    if receiver.front_end.dc_offset:
+        lines.append(("DC offset", f"{abs(receiver.front_end.dc_offset):.3g}, removed"))
+    spacing = "one sample" if plan.equalizer_sps == 1 else "two samples"
+    lines += [
+        ("Symbol rate", _symbol_rate_text(receiver)),
+        ("Carrier", _carrier_text(receiver)),
+        (
+            "Equalizer",
+            f"{receiver.plan.constellation}, {receiver.num_taps} taps at {spacing} a symbol",
+        ),
+    ]
+    if not receiver.locked:
+        return [*lines, ("Locked", f"no, on none of {quality.symbols} symbols")]
+    share = f"{100 * quality.locked_symbols / quality.symbols:.3g}%"
+    lines.append(("Locked", f"yes, on {share} of {quality.symbols} symbols"))
+    if evm := quality.locked_evm():
+        lines += [("EVM before", evm_text(evm[0])), ("EVM after", evm_text(evm[1]))]
+    return lines
+
+
+def _symbol_rate_text(receiver: Receiver) -> str:
+    text = f"{receiver.plan.sps / receiver.rate_factor:.6g} samples per symbol"
+    if receiver.symbol_rate is not None:
+        text = f"{receiver.symbol_rate:.6g} Hz, {text}"
+    clock = receiver.front_end.clock
+    if clock and clock.following:
+        return f"{text}; measured, {100 * clock.rate_error:+.3f}% from nominal"
+    if clock:
+        return f"{text}; {'confirmed' if clock.line_seen else 'as given, with no clock line seen'}"
+    return f"{text}; as given"
+
+
+def _frequency_text(cycles_per_sample: float, sample_rate: float | None) -> str:
+    if sample_rate is None:
+        return f"{cycles_per_sample:.4g} cycles per sample"
+    return f"{round(cycles_per_sample * sample_rate, 1) + 0:.10g} Hz"
+
+
+def _carrier_text(receiver: Receiver) -> str:
+    plan = receiver.plan
+    text = _frequency_text(plan.carrier, plan.sample_rate) if plan.carrier else "baseband"
+    text += ", from the spectrum" if plan.carrier_was_found else ""
+    if receiver.carrier_offset is not None:
+        offset = round(receiver.carrier_offset, 5) * receiver.rate_factor / plan.sps + 0
+        text += f"; {_frequency_text(offset, plan.sample_rate)} more was tracked out"
+    return text
+
+
+def warnings_of(receiver: Receiver) -> list[str]:
+    """Return what was wrong with the recording, as far as only equalizing it shows."""
+    notes = []
+    if count := receiver.front_end.samples_not_finite:
+        notes.append(f"{count} samples were NaN or infinite, and were taken as zero")
+    if len(receiver.plan.recording.tunings) > 1:
+        notes.append("the receiver was retuned during the recording; one carrier served for all")
+    evm = receiver.quality.locked_evm()
+    if evm and not eye_is_open(evm[1], receiver.alphabet):
+        notes.append(
+            "the symbols do not form separate clusters, so the true EVM is worse than that shown: "
+            "the signal is weak, or --constellation, the symbol rate or --num-taps does not suit it"
+        )
+    return notes
+
+
+def no_lock_advice(receiver: Receiver) -> str:
+    """Return the likeliest causes of a failure to lock."""
+    plan, clock = receiver.plan, receiver.front_end.clock
+    if not plan.survey.power.any():
+        return "the recording is silent"
+    if receiver.too_short:
+        return f"the recording is too short for {receiver.num_taps} taps: give fewer --num-taps"
+    advice = []
+    bands = Bands(plan.survey, plan.sps, plan.is_real)
+    if bands.outshine(plan.carrier):
+        place = _frequency_text(bands.strongest(), plan.sample_rate)
+        advice.append(f"the strongest band is at {place}, which --carrier auto would use")
+    if clock and not clock.line_seen:
+        advice.append(f"no symbol clock was seen within {MAX_RATE_ERROR:.0%} of the rate given")
+    advice.append(
+        f"check the symbol rate and --constellation (now {receiver.plan.constellation}), "
+        "or try more --num-taps"
+    )
+    return "; ".join(advice)

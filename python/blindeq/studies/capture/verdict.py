@@ -1,0 +1,78 @@
+"""Whether what the equalizer locked to is really a run of the constellation's symbols.
+
+The equalizer judges the envelope alone, and that also evens out at a wrong symbol rate or with
+a wrong constellation. Nor does it mark the noise around a burst in a short record.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from blindeq.equalizer.alphabet import Alphabet, nearest_points
+from blindeq.equalizer.result import Equalized
+from blindeq.kernels.targets import DECISIONS
+
+_BLOCK, _SHORTEST_RUN = 128, 32
+# The constant-modulus cost of noise is 1, and that of a usable signal is below 0.65.
+_NOISE_COST = 0.75
+_SYMBOLS_TO_DECIDE = 512
+_LARGEST_RADIUS = 1.6
+_MOST_CORRELATION = 0.35
+_LEAST_SYMMETRY = 0.4
+
+
+def eye_is_open(evm: float, alphabet: Alphabet) -> bool:
+    """Say whether an EVM is clearly below what symbols of random phase would score."""
+    return alphabet.points is None or bool(evm**2 < alphabet.error_limits[DECISIONS])
+
+
+def checked_runs(
+    piece: Equalized, alphabet: Alphabet, clock_is_in_doubt: bool
+) -> Iterator[tuple[np.ndarray, bool]]:
+    """Yield all of a piece's symbols in runs, each with whether its lock is to be believed."""
+    if not piece.locked or piece.symbols.size < _SHORTEST_RUN:
+        if piece.symbols.size:
+            yield piece.symbols, False
+        return
+    first = 0
+    for end, is_signal in _stretches(piece.symbols):
+        run, first = piece.symbols[first:end], end
+        # Noise passes for a signal now and then, but hardly ever for long.
+        is_lasting = run.size >= min(3 * _BLOCK, piece.symbols.size)
+        believe_closed_eye = is_lasting and not clock_is_in_doubt
+        yield run, is_signal and _are_symbols(run, alphabet, believe_closed_eye)
+
+
+def _stretches(symbols: np.ndarray) -> Iterator[tuple[int, bool]]:
+    """Yield where each stretch of signal or of noise ends, and whether it is signal."""
+    edges = np.linspace(0, symbols.size, max(1, symbols.size // _BLOCK) + 1).astype(int)
+    power = np.abs(symbols).astype(float) ** 2
+    mean, mean_square = np.add.reduceat([power, power**2], edges[:-1], axis=1) / np.diff(edges)
+    is_signal = mean_square < (1 + _NOISE_COST) * mean**2
+    for last in np.flatnonzero(np.diff(is_signal, append=~is_signal[-1])):
+        yield int(edges[last + 1]), bool(is_signal[last])
+
+
+def _are_symbols(symbols: np.ndarray, alphabet: Alphabet, believe_closed_eye: bool) -> bool:
+    """Believe an open eye, and perhaps a closed one if noise alone could have closed it."""
+    points = alphabet.points
+    if points is None:
+        return True
+    some = symbols[max(0, symbols.size - _SYMBOLS_TO_DECIDE) // 2 :][:_SYMBOLS_TO_DECIDE]
+    evm = float(np.sqrt(np.mean(np.abs(some - nearest_points(points, some)) ** 2)))
+    # Unscrambled data are correlated too, so a wide open eye needs no more proof.
+    if eye_is_open(1.3 * evm, alphabet):
+        return True
+    # Neighbours that resemble each other are samples of one symbol: the rate given is too high.
+    energy = np.vdot(symbols, symbols).real
+    if abs(np.vdot(symbols[1:], symbols[:-1])) >= _MOST_CORRELATION * energy:
+        return False
+    if eye_is_open(evm, alphabet) or not believe_closed_eye:
+        return eye_is_open(evm, alphabet)
+    # Noise adds nothing to the mean of this power, whereas another constellation cancels it.
+    expected = np.mean(points**alphabet.symmetry)
+    if abs(expected) < 0.1:
+        return True
+    scaled = symbols / np.sqrt(energy / symbols.size)
+    scaled /= np.maximum(1, np.abs(scaled) / _LARGEST_RADIUS)
+    return bool((np.mean(scaled**alphabet.symmetry) / expected).real > _LEAST_SYMMETRY)

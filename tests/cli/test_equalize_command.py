@@ -1,0 +1,248 @@
+import binascii
+import json
+import os
+import re
+import signal
+import tracemalloc
+
+import numpy as np
+import pytest
+import soundfile
+from matplotlib.image import imread
+from numpy.testing import assert_array_equal
+
+from blindeq import read_recording
+from blindeq.cli.main import main
+from blindeq.link import apply_channel, link_quality, random_symbols
+from blindeq.studies.capture.receiver import Receiver
+from support.captures import noise, waveform
+from support.data import shared_file
+from support.recordings import encoded, save, save_sigmf
+
+ECHOES = [(0, 1), (0.7, 0.5j), (2.2, -0.3)]
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def equalize(capsys):
+    def run(path, options):
+        """Return the exit status, the JSON report, the symbols written and standard error."""
+        status = main(["equalize", str(path), "-o", "out.cf32", "--json", *options.split()])
+        printed = capsys.readouterr()
+        symbols = np.fromfile("out.cf32", np.complex64) if status == 0 else None
+        return status, json.loads(printed.out or "null"), symbols, printed.err
+
+    return run
+
+
+def capture(count=3000, sps=4, constellation="qpsk", rate_error=0):
+    sent = random_symbols(count, constellation, seed=1)
+    clock = np.arange(int(count * sps)) / sps * (1 + rate_error)
+    return sent, 0.25 * (waveform(sent, clock, ECHOES) + noise(clock.size, 0.04 * sps**0.5))
+
+
+def saved(samples, name="take.cf32"):
+    np.asarray(samples, np.complex64).tofile(name)
+    return name
+
+
+def errors(symbols, sent, constellation="qpsk"):
+    quality = link_quality(symbols[: sent.size - 20], sent, constellation)
+    assert quality.synchronised
+    return quality.symbol_errors
+
+
+@pytest.mark.parametrize("constellation", ["bpsk", "qpsk", "8psk", "16qam"])
+def test_symbol_spaced_input_is_clean_from_its_first_symbol(equalize, constellation):
+    sent = random_symbols(5000, constellation, seed=1)
+    received = apply_channel(sent, "shalvi-weinstein", snr_db=30, carrier_offset=1e-3, seed=2)
+    status, report, symbols, _ = equalize(
+        saved(received), f"--sps 1 --constellation {constellation}"
+    )
+    assert (status, report["locked"], symbols.size) == (0, True, sent.size)
+    assert errors(symbols, sent, constellation) == 0
+    true_evm = link_quality(symbols[:-20], sent, constellation).evm
+    assert report["evm_after"] == pytest.approx(true_evm, rel=0.15)
+    assert report["evm_before"] > 0.9
+
+
+@pytest.mark.parametrize("sps", [1.6, 2, 5.37, 41.3])
+def test_any_ratio_with_a_clock_that_is_off(equalize, sps):
+    sent, samples = capture(sps=sps, rate_error=-0.004)
+    options = f"--symbol-rate 1k --sample-rate {sps}k"
+    _, report, symbols, _ = equalize(saved(samples), options)
+    assert report["symbol_rate"] == pytest.approx(996, abs=0.02)
+    assert errors(symbols, sent) == 0
+    assert report["evm_after"] < 0.1 < 0.4 < report["evm_before"]
+
+
+@pytest.mark.parametrize("carrier", ["-12.5e3", "433.9075M", "auto"])
+def test_mixing_down_beside_a_dc_spike(equalize, carrier):
+    sent, samples = capture(sps=10)
+    samples = samples * np.exp(-2j * np.pi * 0.25 * np.arange(samples.size)) + 0.3
+    path = saved(samples, "g001_433.92M_50k.cf32")
+    _, report, symbols, _ = equalize(path, f"--symbol-rate 5000 --carrier {carrier}")
+    assert report["carrier"] + report["carrier_offset"] == pytest.approx(-12500, abs=2)
+    assert errors(symbols, sent) == 0
+
+
+def test_mono_audio_needs_no_carrier_given(equalize):
+    sent, samples = capture(sps=20)
+    audio = (samples * np.exp(2j * np.pi * 1800 / 48000 * np.arange(samples.size))).real
+    soundfile.write("take.wav", audio, 48000)
+    assert errors(equalize("take.wav", "--symbol-rate 2400")[2], sent) == 0
+
+
+def test_a_moving_channel_is_followed(equalize):
+    sent, time = random_symbols(30_000, seed=1), np.arange(60_000) / 2
+    echo = waveform(sent, time, [(1.5, 0.6)]) * np.exp(2j * np.pi * 5e-5 * time)
+    _, _, symbols, _ = equalize(saved(waveform(sent, time) + echo + noise(60_000, 0.05)), "--sps 2")
+    assert link_quality(symbols[:-20], sent).sinr_db > 18
+
+
+def test_bursts_amid_noise(equalize):
+    sent, burst = capture(1500, rate_error=0.003)
+    gap = noise(30_001, 0.02)
+    _, report, symbols, _ = equalize(
+        saved(np.concatenate([gap, burst, gap, 1j * burst, gap])), "--sps 4"
+    )
+    assert report["locked_symbols"] == pytest.approx(3000, rel=0.15)
+    assert report["evm_after"] < 0.12
+    for half in np.array_split(symbols, 2):
+        quality = link_quality(half, sent)
+        assert quality.symbols_compared == 1500 and quality.symbol_errors <= 3
+
+
+def test_every_form_gives_the_same_symbols(equalize, tmp_path):
+    samples = (np.round(capture()[1] * 128) / 128).astype(np.complex64)
+    soundfile.write("take.wav", samples.view(np.float32).reshape(-1, 2), 8000, "PCM_24")
+    np.save("take.npy", samples)
+    expected = equalize(saved(samples), "--sps 4")[2]
+    for path, options in [
+        ("take.wav", ""),
+        ("take.npy", ""),
+        (save_sigmf(tmp_path, encoded(samples, ">i2"), "ci16_be"), ""),
+        (save(tmp_path / "take.bin", encoded(samples, "u1")), "--format cu8"),
+        (saved(1j * samples.conj(), "swapped.cfile"), "--swap-iq"),
+    ]:
+        assert_array_equal(equalize(path, f"--sps 4 {options}")[2], expected)
+
+
+def test_report_sigmf_plot_and_json_file(capsys, tmp_path):
+    sent, samples = capture()
+    samples[500] = np.nan
+    options = "--symbol-rate 1200 --sample-rate 4800 -o out.sigmf-meta --plot p.png --json r.json"
+    assert main(["equalize", saved(samples, r"$\nosuch$.cf32"), *options.split()]) == 0
+    printed = capsys.readouterr()
+    assert re.search(r"Locked +yes.*\nEVM before +4\d\.\d%.*\nEVM after +\d\.\d%", printed.out)
+    assert "Equalizing" in printed.err and "1 samples were NaN" in printed.err
+    output = read_recording("out.sigmf-data")
+    assert (output.sample_rate, len(output.samples)) == (1200, sent.size)
+    assert json.loads((tmp_path / "r.json").read_text())["output"] == "out.sigmf-meta"
+    assert imread("p.png").std() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("samples", "options", "cause"),
+    [
+        (noise(40_000, 1), "--sps 4", "no symbol clock"),
+        (np.zeros(4000), "--sps 1 --plot p.svg", "silent"),
+        (capture(60)[1], "--sps 4 --num-taps 101", "too short"),
+        (capture()[1], "--sps 5", "no symbol clock"),
+        (capture()[1], "--sps 4 --constellation bpsk", "--constellation"),
+        (capture(sps=8)[1] * 1j ** np.arange(24_000), "--sps 8", "--carrier auto"),
+    ],
+)
+def test_no_lock_is_a_failure_that_keeps_the_old_output(
+    equalize, tmp_path, samples, options, cause
+):
+    old = save(tmp_path / "out.cf32", b"old")
+    status, report, _, complaint = equalize(saved(samples), options)
+    assert (status, report["locked"], report["evm_after"]) == (1, False, None)
+    assert "no lock" in complaint and cause in complaint
+    assert old.read_bytes() == b"old"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--sps 4 -o take.sigmf-data", "overwrite the input"),
+        ("--sps 4 -o link.cf32", "overwrite the input"),
+        ("--sps 4 --json take.sigmf-meta", "overwrite the input"),
+        ("--sps 4 --plot a.png --json a.png", "two outputs"),
+        ("--sps 4 -o absent/out.cf32", "create the folder"),
+        ("--sps 4 -o .", "folder"),
+        ("--sps 4 -o out.wav", "promises a format"),
+        ("--sps 4 --plot p.txt", "--plot"),
+        ("--symbol-rate 1200", "--sample-rate"),
+        ("--sps 4 --carrier 100", "--sample-rate"),
+        ("--sps 4 --carrier 9k --sample-rate 8k", "outside the recording"),
+        ("--sps 0.5", "from 1 to"),
+        ("--sps 1000", "too few"),
+        ("--sps 4 --num-taps 0", "num_taps"),
+        ("--sps 4 --num-taps -3", "num_taps"),
+        ("--sps 4 --window 3", "window"),
+    ],
+)
+def test_bad_input_is_refused_and_touches_nothing(equalize, tmp_path, options, cause):
+    meta = save_sigmf(tmp_path, noise(4000, 1).astype(np.complex64).tobytes())
+    os.symlink("take.sigmf-data", "link.cf32")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    status, _, _, complaint = equalize(meta, options)
+    assert status == 2 and cause in complaint
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_nothing(equalize, monkeypatch, number):
+    # Progress is read just after each piece has been written.
+    monkeypatch.setattr(Receiver, "progress", property(lambda _: signal.raise_signal(number)))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert equalize(saved(capture()[1]), "--sps 4")[0] == 130
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert os.listdir() == ["take.cf32"]
+
+
+def test_memory_does_not_grow_with_the_file(monkeypatch):
+    monkeypatch.setattr("blindeq.studies.capture.quality._MAX_SLOTS", 16)
+    samples, peaks = capture(20_000, sps=3)[1], []
+    for repeats in (1, 12, 36):
+        path = saved(np.tile(samples, repeats))
+        tracemalloc.start()
+        try:
+            assert main(["equalize", path, "--sps", "3", "-o", "out.sigmf"]) == 0
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    # Keeping even the symbols of the extra length would take 3.8 MB.
+    assert peaks[2] < peaks[1] + 2e6
+
+
+def valid_frames(symbols):
+    """Count AX.25 frames with a right CRC in NRZI-coded, G3RUH-scrambled BPSK."""
+    levels = symbols.real > 0
+    bits = levels[1:] == levels[:-1]
+    text = "".join("01"[int(bit)] for bit in bits[17:] ^ bits[5:-12] ^ bits[:-17])
+    frames = [part[1:].replace("111110", "11111") for part in re.split("0111111(?=0)", text)]
+    return sum(
+        binascii.crc_hqx(int(frame, 2).to_bytes(len(frame) // 8, "big"), 0xFFFF) == 0x1D0F
+        for frame in frames
+        if len(frame) >= 136 and len(frame) % 8 == 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "nominal", "measured", "frames"),
+    [("picsat_9k6", 9600, 9569.6, 52), ("pwsat2", 1200, 1196.4, 3), ("gr01", 1200, 1196.2, 1)],
+)
+def test_real_satellites_from_their_nominal_rate(equalize, name, nominal, measured, frames):
+    path = shared_file(f"satellite/{name}.wav")
+    _, report, symbols, _ = equalize(path, f"--symbol-rate {nominal} --constellation bpsk")
+    assert report["symbol_rate"] == pytest.approx(measured, rel=2e-4)
+    assert valid_frames(symbols) >= frames
