@@ -12,7 +12,7 @@ from blindeq.studies.styles import line_style
 # Short spans show the quick start, and long ones keep the settled curves smooth.
 _SPANS = [
     slice(end - min(max(end // 4, 100), 2000), end)
-    for end in np.geomspace(100, NUM_SYMBOLS, 40).round().astype(int).tolist()
+    for end in map(int, np.geomspace(100, NUM_SYMBOLS, 40).round())
 ]
 
 
