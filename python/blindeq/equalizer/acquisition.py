@@ -40,9 +40,11 @@ def is_pattern(solution: Solution, settings: Settings) -> bool:
     """Return whether the output repeats: descent can pick a weak carrier out of noise."""
     output, size = split(solution.output), solution.output.size
     any_envelope = settings.alphabet.points is None
+    if size < 1.5 * IDLE_PROBE:
+        # Too short to look for repeats in; a carrier or an alternation shows in the colour.
+        return not any_envelope and _colour(solution) > 3
     return all(
-        end - IDLE_PROBE > 24
-        and is_idle(output, end, min(settings.longest_period, end - IDLE_PROBE), any_envelope)
+        is_idle(output, end, min(settings.longest_period, end - IDLE_PROBE), any_envelope)
         for end in (size, max(size // 2, min(size, 3 * IDLE_PROBE)))
     )
 
@@ -154,7 +156,8 @@ def _search_delay(window: Window, solution: Solution) -> Solution:
     sizes, size = [], 1
     while size <= min(window.span + 2, window.count // 4):
         sizes.append(size)
-        size += 1 + size // 10
+        # Long filters have a broad best delay, so a coarse grid finds it.
+        size += max(1 + size // 10, window.span // 14)
     shifts = [sign * size for size in sizes for sign in (1, -1)]
     for _ in range(_DELAY_ROUNDS):
         rivals = [

@@ -114,7 +114,7 @@ class Engine:
         new = self.recent_output(solution.taps, offset, old.size)
         turn = np.exp(1j * np.angle(np.sum(old.astype(complex) * new.conj())))
         stream.taps[:] = solution.taps * turn
-        if not state["tracking"]:
+        if not state["tracking"] or solution.stage > state["stage"]:
             shortest, longest = settings.window_range
             # Solves begin at half a window: taps that are good as they are can wait for more.
             window = max(settings.rows(12), rows) if solution.fitted else 8 * rows
@@ -126,6 +126,8 @@ class Engine:
         self.set(recent_error=error, expected_error=error, lowest_error=error)
         self.set(offset=offset, stage=solution.stage, tracking=True, hops=-1, rest=0)
         self.set(next_solve=now + (settings.hop or 1), changes=state["changes"] + 1)
+        # The new taps are not to be judged by what the old ones put out.
+        self.set(last_check=now, next_check=now + CHECK_SYMBOLS)
         if settings.best_stage == DECISIONS and not keep_carrier:
             self.find_carrier(rows)
 

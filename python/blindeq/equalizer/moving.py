@@ -65,7 +65,9 @@ class _Hindsight:
                 centre = self._written
             yield from self._write(max(centre, now - self._patience), locked=True)
             return
-        self._following = False
+        if self._following:
+            disturbed = min(int(state["clean_from"] + state["offset"]), now)
+            self._locked_until, self._following = max(self._locked_until, disturbed), False
         if now - self._written > self._patience:
             yield from self._give_up(now - self._patience)
 
@@ -83,9 +85,9 @@ class _Hindsight:
 
     def _give_up(self, end: int) -> Iterator[Equalized]:
         yield from self._write(min(end, self._locked_until), locked=True)
-        if end > self._written:
+        if not self._engine.state["was_locked"]:
             self._filter = self._present_filter()
-            yield from self._write(end, locked=False)
+        yield from self._write(end, locked=False)
 
     def _hand_over(self, new: _Filter) -> Iterator[Equalized]:
         """Write with the old taps up to where the new ones do better."""

@@ -5,6 +5,7 @@ import numpy as np
 from blindeq.equalizer import acquisition
 from blindeq.equalizer.alignment import lag_between, strongest_path_lag
 from blindeq.equalizer.engine import Engine
+from blindeq.equalizer.settings import MARGIN
 from blindeq.equalizer.window import Solution, Window
 from blindeq.kernels.advance import advance
 from blindeq.kernels.targets import DECISIONS, MODULUS
@@ -15,6 +16,9 @@ _OVERHEAD = 6000
 _FOLLOW_UP = 4
 # Old taps whose output is this like the new one's, at about 6 dB, still set the timing.
 _OPEN_EYE_LIKENESS = 0.9
+_WORTH_A_SLIP = 1.4
+# Above this cost, at about 13 dB or for any QAM, a first solution may be a false one.
+_DOUBTFUL_DISPERSION = 0.1
 # Rows for each tap, in the order that windows are tried while nothing is found. Short ones suit
 # fading; 0 stands for the longest, which weak signals and dense constellations need.
 _BACKGROUND_ROWS = (0, 12, 24, 12)
@@ -118,62 +122,96 @@ class Searcher:
         offset = None
         if self._engine.state["locked"]:
             offset = self._continuing_offset(window, solution, _OPEN_EYE_LIKENESS)
-            self._engine.set(locked=offset is not None)
+            if offset is None or not 0 <= offset <= settings.max_offset:
+                self._engine.set(locked=False)
+                offset = None
         self._adopt(window, solution, offset)
         self._quiet_reviews = 0
         return rows // 2
 
     def _review(self, clean: int) -> int:
-        """Look for a better delay or a finer stage than tracking has, on a longer, later window."""
+        """Look for a better delay or a finer stage than tracking has, and return the next wait."""
         engine, settings, state = self._engine, self._settings, self._engine.state
         length = max(int(state["window"]), settings.rows(8))
-        rows = min(clean, length, settings.longest_review)
-        if state["stage"] < settings.best_stage:
+        if state["stage"] == settings.best_stage:
+            changed = self._reconsider(min(clean, length, settings.longest_review), clean)
+        else:
+            # A coarse stage needs long windows, on which a moving channel hides the finer ones.
             rows = min(clean, length, settings.longest_search)
-        window, changed = self._window(rows), False
-        if not window.silent:
-            current = best = acquisition.from_taps(window, engine.stream.taps, settings.best_stage)
-            if clean <= settings.longest_review:
-                rival = acquisition.from_spikes(window, settings.best_stage)
-                best = min(best, rival, key=acquisition.rank)
-            best = acquisition.improve(window, best, settings.best_stage)
-            chance = acquisition.chance_gain(window, current)
-            if best.stage == current.stage and best.cost > (1 - chance) * current.cost - 1e-5:
-                best = current
-            changed = best is not current or best.stage > state["stage"]
-            if changed and not acquisition.is_pattern(best, settings):
-                self._change_to(window, best, current)
-            elif state["derotate"] and state["stage"] < DECISIONS:
+            changed = rows > settings.rows(24) and self._reconsider(settings.rows(14), clean, True)
+            changed = changed or self._reconsider(rows, clean)
+            if state["derotate"] and not changed:
                 engine.find_carrier(rows)
+            if changed:
+                return settings.rows(24)
         if clean < settings.longest_review:
             return clean * 2 // 3
         self._quiet_reviews = 0 if changed else min(self._quiet_reviews + 1, 8)
-        return (
-            2 * length * (3**self._quiet_reviews if state["rest"] else 1 + self._quiet_reviews**2)
-        )
+        if state["stage"] < settings.best_stage and not state["rest"]:
+            return settings.rows(24) * (1 + self._quiet_reviews)
+        # A rise in the error brings a review forward, so these are only a safety net.
+        if state["rest"] and state["stage"] == settings.best_stage:
+            return 64 * length * 2**self._quiet_reviews
+        return 3 * length * (1 + self._quiet_reviews**2)
+
+    def _reconsider(self, rows: int, clean: int, only_finer: bool = False) -> bool:
+        """Take better taps if the latest `rows` show any, and return whether they did."""
+        engine, settings, window = self._engine, self._settings, self._window(rows)
+        if window.silent:
+            return False
+        current = best = acquisition.from_taps(window, engine.stream.taps, settings.best_stage)
+        stage = engine.state["stage"]
+        if only_finer and current.stage <= stage:
+            return False
+        doubtful = clean <= settings.rows(12) or current.dispersion > _DOUBTFUL_DISPERSION
+        if doubtful and clean <= settings.longest_review:
+            rival = acquisition.from_spikes(window, settings.best_stage)
+            best = min(best, rival, key=acquisition.rank)
+        best = acquisition.improve(window, best, settings.best_stage)
+        chance = acquisition.chance_gain(window, current)
+        if best.stage == current.stage and best.cost > (1 - chance) * current.cost - 1e-5:
+            best = current
+        better = best.stage > stage or (best is not current and best.stage == stage)
+        if not better or acquisition.is_pattern(best, settings):
+            return False
+        self._change_to(window, best, current)
+        return True
 
     def _change_to(self, window: Window, best: Solution, current: Solution) -> None:
-        offset = None
-        if self._engine.state["locked"]:
-            offset = self._continuing_offset(window, best, 0.5)
-            # A slip loses symbols, which only a clear gain is worth.
-            if offset is None and best.stage == current.stage and best.cost > 0.7 * current.cost:
+        if not self._engine.state["locked"]:
+            self._adopt(window, best, None)
+            return
+        wanted = self._continuing_offset(window, best, 0.5)
+        if wanted is None:
+            # The taps have stopped showing the symbols, so there is no timing to keep.
+            self._engine.set(locked=False)
+            self._adopt(window, best, None)
+            return
+        offset = min(max(wanted, 0), self._settings.max_offset)
+        fallback = best
+        if offset != wanted:
+            # The best taps lie outside the history: slip only if the nearest ones are much worse.
+            fits = window.shifted(best, [wanted - offset], 1)
+            if not fits:
                 return
-        self._adopt(window, best, offset)
+            fallback = window.solve(fits[0][0], best.stage, 4, fits[0][1])
+        if fallback.cost <= _WORTH_A_SLIP * best.cost:
+            self._adopt(window, fallback, offset)
+        elif best.stage > current.stage or current.cost > _WORTH_A_SLIP * best.cost:
+            self.slips += 1
+            self._adopt(window, best, None)
 
     def _continuing_offset(self, window: Window, solution: Solution, likeness: float) -> int | None:
-        """Return where new taps must sit to carry on the output's timing, if they can."""
+        """Return where new taps must sit to carry on the output's timing, if it has any."""
         engine, settings = self._engine, self._settings
         current = engine.recent_output(engine.stream.taps, 0, window.count)
-        reach = min(settings.max_offset, window.count // 2)
+        reach = min(settings.delay + MARGIN, window.count // 2)
         lag = lag_between(solution.output, current, reach, likeness)
-        offset = -1 if lag is None else int(engine.state["offset"]) - lag
-        return offset if 0 <= offset <= settings.max_offset else None
+        return None if lag is None else int(engine.state["offset"]) - lag
 
     def _adopt(self, window: Window, solution: Solution, continuing: int | None) -> None:
         state, offset = self._engine.state, continuing
         if offset is None:
             offset = self._settings.delay - strongest_path_lag(window, solution)
-            self.slips += bool(state["locked"])
         following = state["tracking"] and state["stage"] == DECISIONS and continuing is not None
         self._engine.adopt(solution, offset, keep_carrier=bool(following))

@@ -40,8 +40,8 @@ class Settings:
 
     @property
     def max_offset(self) -> int:
-        """How far back in the history the taps can slide."""
-        return self.span + 2 * MARGIN
+        """How far back in the history the taps can slide, which is how much drift they can absorb."""
+        return 2 * self.delay + MARGIN
 
     @property
     def best_stage(self) -> int:

@@ -74,7 +74,7 @@ def _watch_tracking(stream: Stream, state: Any, count: int, power: float) -> Non
             forget_before(state, state.now - state.offset - state.span // 2)
         return
     state.recent_error += 0.25 * (error - state.recent_error)
-    if state.recent_error > 1.3 * stream.limits[state.stage]:
+    if state.recent_error > 1.5 * stream.limits[state.stage]:
         can_use_rings = state.stage == DECISIONS and stream.limits[RINGS] > 0
         state.stage = RINGS if can_use_rings else MODULUS
         state.recent_error = min(1.0, stream.limits[state.stage])
@@ -125,7 +125,7 @@ def _watch_held(stream: Stream, state: Any, count: int, power: float, dispersion
 def _weigh_evidence(
     stream: Stream, state: Any, count: int, power: float, dispersion: float
 ) -> None:
-    """Add up how far the cost stays below the threshold, as a sequential test of signal or noise."""
+    """Add up how far the cost stays below the threshold, a sequential test of signal or noise."""
     threshold = state.lock_threshold
     if not state.rest:
         threshold /= 1 + 0.6 * colour(stream.output, state.now - state.origin - count, count)

@@ -16,9 +16,11 @@ from blindeq.kernels.stream import Stream, clean_rows, forget_before
 from blindeq.kernels.targets import MODULUS, descend
 from blindeq.kernels.whitening import find_directions, whiten_rows
 
-HOPS_PER_WINDOW = 8
+_HOPS_PER_WINDOW = 5
+# Loops over a multiple of this many rows run on whole vector registers.
+_VECTOR = 16
 # Drift over noise, across one window, where the window's length is best.
-_BEST_DRIFT = 0.78
+_BEST_DRIFT = 0.7
 _LONGEST_REST = 48  # windows
 
 
@@ -88,7 +90,8 @@ def _judge_window(state: Any, distance: float, cost: float) -> None:
         state.jitter = noise / (cost + 1e-5)
     # After a sign of movement, one quiet look is not enough to double the window.
     state.growth = 1.2 if factor < 0.85 else min(2.0, 1.15 * state.growth)
-    state.window = min(max(int(state.window * factor), state.min_window), state.max_window)
+    window = int(state.window * factor / _VECTOR + 0.5) * _VECTOR
+    state.window = min(max(window, state.min_window), state.max_window)
     state.hops = -1
 
 
@@ -104,7 +107,8 @@ def _judge_rest(state: Any, step: float, cost: float) -> None:
 
 @stream_kernel
 def _hop(state: Any) -> int:
-    return state.fixed_hop or state.rest or max(state.window // HOPS_PER_WINDOW, 1)
+    vectors = max((state.window // _HOPS_PER_WINDOW + _VECTOR // 2) // _VECTOR, 1)
+    return state.fixed_hop or state.rest or min(vectors * _VECTOR, state.window // 2)
 
 
 @stream_kernel
@@ -146,7 +150,7 @@ def solve(stream: Stream, state: Any) -> None:
     else:
         state.hops += 1
         state.step_energy += step
-        if state.hops >= max(state.window // _hop(state), 2):
+        if state.hops >= max(int(state.window / _hop(state) + 0.5), 2):
             anchor, scratch = stream.anchor_taps, stream.scratch
             filter_rows(
                 stream.samples, stream.lanes, anchor, at - state.offset, rows, scratch, zero

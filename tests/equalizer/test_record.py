@@ -1,0 +1,164 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.signal import upfirdn
+
+from blindeq import equalize
+from blindeq.equalizer.baselines import BASELINES
+from blindeq.equalizer.record import equalize_pieces
+from blindeq.link import constellation_points, random_symbols, rrc_taps
+from support.signals import (
+    PAPER,
+    multipath,
+    noise,
+    receive,
+    sinr_db,
+    taps_sinr_db,
+    turning_echo,
+    wiener_db,
+)
+
+CHANNELS = pytest.mark.parametrize("channel_of", [lambda _: PAPER, multipath], ids=["paper", "any"])
+SENT = random_symbols(2000, seed=1)
+RINGS_4_8 = np.append(
+    np.exp(0.5j * np.pi * np.arange(4)), 2.2 * np.exp(0.25j * np.pi * np.arange(8))
+)
+
+
+def gaps(channel_of, trials, count, constellation="qpsk", num_taps=21, snr_db=25):
+    for seed in range(trials):
+        channel, sent = channel_of(seed), random_symbols(count, constellation, seed=seed)
+        result = equalize(receive(sent, channel, snr_db, seed), num_taps, 1, constellation)
+        assert result.locked
+        yield wiener_db(channel, num_taps, snr_db) - taps_sinr_db(channel, result.taps, snr_db)
+
+
+@CHANNELS
+@pytest.mark.parametrize(("count", "median", "tail"), [(2000, 0.3, 0.6), (300, 1, 2)])
+def test_records_and_bursts_are_near_wiener(channel_of, count, median, tail):
+    found = list(gaps(channel_of, 30, count))
+    assert np.median(found) <= median and np.percentile(found, 90) <= tail
+
+
+@pytest.mark.parametrize(
+    ("constellation", "count", "snr_db"),
+    [
+        ("16qam", 4096, 30),
+        ("64qam", 8192, 35),
+        ("32qam", 4096, 32),
+        ("16apsk", 4096, 30),
+        ("bpsk", 1000, 25),
+        (RINGS_4_8, 4096, 30),
+        ([-3, -1, 1, 3], 4096, 30),
+    ],
+)
+def test_any_constellation_is_near_wiener(constellation, count, snr_db):
+    assert np.median(list(gaps(lambda _: PAPER, 5, count, constellation, 31, snr_db))) <= 0.7
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+def test_the_symbols_are_the_convolution_and_clean_from_the_first(scale):
+    samples = scale * receive(SENT)
+    result = equalize(samples)
+    plain = np.convolve(samples, result.taps)[result.delay :][:2000]
+    np.testing.assert_allclose(result.symbols, plain, atol=1e-4)
+    assert sinr_db(result.symbols, SENT, 1, 1, 60) > 18
+
+
+def test_two_samples_a_symbol():
+    shaped = upfirdn(rrc_taps(2), SENT, 2)[12:4011]
+    result = equalize(receive(shaped, [1, 0.2, 0.5j, 0, -0.2]), sps=2)
+    assert result.symbols.size == 1999
+    assert sinr_db(result.symbols, SENT, 0, 0, 1980) > 22
+
+
+@pytest.mark.parametrize("count", [6000, 40_000])
+def test_a_moving_channel_is_followed_from_the_first_symbol(count):
+    sent = random_symbols(count, seed=2)
+    symbols = equalize(turning_echo(sent, 5e-5)).symbols
+    assert symbols.size == count
+    assert min(sinr_db(symbols, sent, 0, at, at + 200) for at in range(0, count - 200, 200)) > 18
+
+
+def test_the_carrier_is_removed_from_the_first_symbol():
+    sent = random_symbols(5000, "16qam", seed=3)
+    result = equalize(receive(sent, snr_db=30, offset=0.01), 31, 1, "16qam", carrier_recovery=True)
+    assert result.carrier_offset == pytest.approx(0.01, abs=1e-5)
+    assert sinr_db(result.symbols, sent, 1, 1, 4970) > wiener_db(PAPER, 31, 30) - 0.5
+    nearest = np.abs(result.symbols[1:4970, None] - constellation_points("16qam")).min(axis=1)
+    assert nearest.max() < 0.2
+
+
+@pytest.mark.parametrize("guard", [0, 17, 150])
+@pytest.mark.parametrize("preamble", [SENT[:32], np.resize([1 + 1j, -1 - 1j], 32) / 2**0.5])
+def test_a_preamble_settles_rotation_and_delay(preamble, guard):
+    sent = np.concatenate([preamble, SENT[100:400]])
+    samples = 3j * receive(np.pad(sent, (guard, 30)), multipath(1))
+    result = equalize(samples, preamble=preamble)
+    assert result.preamble_found and result.symbols.size == samples.size
+    assert np.abs(result.symbols[: sent.size] - sent).max() < 0.6
+    assert not equalize(samples, preamble=random_symbols(32, seed=9)).preamble_found
+
+
+@pytest.mark.parametrize("size", [0, 1, 20, 100])
+def test_a_record_too_short_for_its_taps_is_passed_on(size):
+    samples = receive(SENT)[:size].astype(np.complex64)
+    result = equalize(samples)
+    assert result.too_short and not result.locked
+    np.testing.assert_array_equal(result.symbols, samples)
+
+
+@pytest.mark.parametrize("size", [150, 300, 5000])
+@pytest.mark.parametrize("kind", ["noise", "silence", "nan", "carrier"])
+def test_no_signal_gives_no_lock(kind, size):
+    for seed in range(10 if kind == "noise" else 1):
+        level = {"noise": 1, "silence": 0, "nan": np.nan, "carrier": 0.01}[kind]
+        result = equalize(level * noise(size, seed) + (kind == "carrier"))
+        assert not result.locked and np.isfinite(result.symbols).all()
+
+
+def test_bad_samples_do_not_spoil_the_taps():
+    samples = receive(SENT)
+    samples[[50, 700, 1500]] = np.nan, 1e9, np.inf
+    samples[900:960] = np.nan
+    result = equalize(samples)
+    assert np.isfinite(result.symbols).all()
+    assert taps_sinr_db(PAPER, result.taps, 25) > 20.5
+
+
+@pytest.mark.parametrize("method", BASELINES)
+def test_the_plain_methods_work_but_do_worse(method):
+    samples = receive(SENT)
+    result = equalize(samples, method=method)
+    assert 12 < sinr_db(result.symbols, SENT, 1, 1, 1970) < 20
+
+
+def test_pieces_cover_bursts_on_different_channels_in_bounded_memory():
+    def chunks(count):
+        for burst in range(count):
+            samples = noise(10_000, burst, 1e-3)
+            samples[3000:5000] = receive(SENT, np.roll([1, 0.5j, 0.3], burst), seed=burst)
+            yield samples
+
+    pieces = list(equalize_pieces(chunks(3)))
+    symbols = np.concatenate([piece.symbols for piece in pieces])
+    locked = np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
+    assert symbols.size == 30_000
+    for burst in range(3):
+        first = 10_000 * burst + 3000
+        assert sinr_db(symbols, SENT, first + burst, first + burst, first + 1980) > 18
+        assert locked[first + 100 : first + 1900].all() and not locked[first + 2400 :][:4000].any()
+    peaks = []
+    for count in (5, 40):
+        tracemalloc.start()
+        assert sum(piece.symbols.size for piece in equalize_pieces(chunks(count))) == count * 10_000
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0]
+
+
+@pytest.mark.parametrize(("name", "value"), [("method", "lms"), ("preamble", [1]), ("sps", -1)])
+def test_a_bad_parameter_is_named(name, value):
+    with pytest.raises(ValueError, match=name):
+        equalize(SENT, **{name: value})

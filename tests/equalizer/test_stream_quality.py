@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from scipy.signal import upfirdn
+
+from blindeq import Equalizer
+from blindeq.link import apply_channel, constellation_points, random_symbols, rrc_taps
+from support.signals import (
+    PAPER,
+    best_delay,
+    multipath,
+    receive,
+    sinr_db,
+    turning_echo,
+    wiener_db,
+)
+
+
+@pytest.mark.parametrize("rule", ["cyclic", "random", "greedy"])
+@pytest.mark.parametrize("channel_of", [lambda seed: PAPER, multipath], ids=["paper", "random"])
+def test_a_stream_is_near_wiener_from_symbol_1000(channel_of, rule):
+    gaps = []
+    for seed in range(30):
+        channel, sent = channel_of(seed), random_symbols(3000, seed=seed)
+        symbols = Equalizer(rule=rule).process(receive(sent, channel, seed=seed))
+        gaps.append(wiener_db(channel, 21, 25) - best_delay(symbols, sent, 1000, 3000)[0])
+    assert np.median(gaps) <= 0.7 and np.percentile(gaps, 90) <= 1.5
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_bpsk_avoids_its_false_minima(seed):
+    channel, sent = multipath(seed), random_symbols(8000, "bpsk", seed=seed)
+    symbols = Equalizer(constellation="bpsk").process(receive(sent, channel, seed=seed))
+    assert best_delay(symbols, sent, 2000, 8000)[0] > wiener_db(channel, 21, 25) - 0.8
+
+
+def test_any_constant_envelope_is_equalized():
+    steps = np.convolve(np.repeat(random_symbols(1500, "bpsk", seed=1).real, 4), np.hanning(7) / 3)
+    sent = np.exp(1j * np.pi / 8 * np.cumsum(steps))
+    samples, equalizer = receive(sent, [1, 0, 0, 0.5j, 0, 0, 0.2], 30), Equalizer(31, 1, "cm")
+    symbols = equalizer.process(samples)
+    assert equalizer.locked
+    assert np.std(np.abs(symbols[3000:])) < 0.05 < 0.2 < np.std(np.abs(samples))
+    assert best_delay(symbols, sent, 3000, 6000)[0] > 15
+
+
+@pytest.mark.parametrize(
+    ("constellation", "snr_db", "offset"),
+    [
+        ("16qam", 30, 0.01),
+        ("64qam", 35, -0.01),
+        ("32qam", 32, 0.01),
+        ("16apsk", 30, 0.01),
+        ("8psk", 25, 0.02),
+        ("qpsk", 12, -0.05),
+        ("bpsk", 10, 0.1),
+    ],
+)
+def test_carrier_recovery_holds_the_constellation_still(constellation, snr_db, offset):
+    sent = random_symbols(150_000, constellation, seed=4)
+    equalizer = Equalizer(31, constellation=constellation, carrier_recovery=True)
+    symbols = equalizer.process(receive(sent, snr_db=snr_db, offset=offset))
+    delay = equalizer.delay + 1
+    assert sinr_db(symbols, sent, delay, 8000, 150_000) > wiener_db(PAPER, 31, snr_db) - 0.7
+    assert equalizer.carrier_offset == pytest.approx(offset, abs=3e-4)
+    turn = np.exp(1j * np.angle(np.vdot(sent[8000:-delay], symbols[8000 + delay :])))
+    points = constellation_points(constellation)
+    assert np.abs(turn * points[:, None] - points).min(axis=1).max() < 0.02
+
+
+def test_a_moving_channel_is_followed():
+    sent = random_symbols(50_000, seed=5)
+    samples = turning_echo(sent, 5e-5)
+    assert sinr_db(Equalizer().process(samples), sent, 24, 2000, 50_000) > 19
+    assert sinr_db(Equalizer(window=1024, hop=1024).process(samples), sent, 24, 2000, 50_000) < 15
+
+
+def test_the_window_follows_a_channel_that_starts_and_stops_moving():
+    sent = random_symbols(200_000, seed=6)
+    phase = 2 * np.pi * 1e-4 * np.clip(np.arange(sent.size) - 100_000, 0, 20_000)
+    samples = receive(sent + 0.5 * np.exp(1j * phase) * np.roll(sent, 1), [1])
+    symbols = Equalizer().process(samples)
+    moving = [sinr_db(symbols, sent, 24, at, at + 1000) for at in range(101_000, 120_000, 1000)]
+    assert min(moving) > 19
+    assert sinr_db(symbols, sent, 24, 140_000, 200_000) > wiener_db([1, 0.5], 21, 25.97) - 0.3
+
+
+def drifting(sent, ppm):
+    shaped = upfirdn(rrc_taps(2), sent, 2)
+    return apply_channel(shaped, [1, 0, 0.4j, 0.2], snr_db=35, clock_offset_ppm=ppm, seed=1)
+
+
+@pytest.mark.parametrize("ppm", [100, -100])
+def test_a_slow_clock_drift_costs_little_and_slips_nothing(ppm):
+    sent, equalizer = random_symbols(60_000, seed=7), Equalizer(sps=2)
+    symbols = equalizer.process(drifting(sent, ppm))
+    delay = best_delay(symbols, sent, 2000, 3000)[1]
+    scores = [sinr_db(symbols, sent, delay, at, at + 1000) for at in range(2000, 58_000, 1000)]
+    assert min(scores) > 29 and equalizer.slips == 0
+
+
+@pytest.mark.parametrize("ppm", [500, -500])
+def test_each_slip_is_reported(ppm):
+    sent, equalizer = random_symbols(70_000, seed=8), Equalizer(sps=2)
+    symbols = equalizer.process(drifting(sent, ppm))
+    found = [
+        best_delay(symbols, sent, at, at + 200, range(-50, 110)) for at in range(2000, 69_700, 1000)
+    ]
+    delays = [delay for score, delay in found if score > 15]
+    assert len(delays) > 62
+    assert equalizer.slips == np.count_nonzero(np.diff(delays)) > 0

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from scipy.signal import firwin, lfilter
+
+from blindeq import Equalizer
+from blindeq.link import random_symbols
+from support.signals import PAPER, multipath, noise, receive, sinr_db, taps_sinr_db, wiener_db
+
+START, END, TOTAL = 9000, 12000, 18000
+GAP = END - START
+FILLINGS = {
+    "nan": np.full(GAP, np.nan),
+    "inf": np.full(GAP, np.inf),
+    "silence": np.zeros(GAP),
+    "denormal": np.full(GAP, 1e-42),
+    "weak noise": noise(GAP, 1, 0.007),
+    "noise as strong": noise(GAP, 2, 2.27),
+    "huge noise": noise(GAP, 3, 1e28),
+    "overflowing": noise(GAP, 4, 1e76),
+}
+CONSTELLATIONS = pytest.mark.parametrize("constellation", ["qpsk", "bpsk", "16qam"])
+
+
+def assert_recovered(equalizer, symbols, sent, channel=PAPER):
+    assert np.isfinite(symbols).all() and equalizer.locked
+    delay = equalizer.delay + np.argmax(np.abs(channel))
+    assert sinr_db(symbols, sent, delay, END + 3000, TOTAL) > wiener_db(channel, 21, 25) - 0.8
+
+
+@CONSTELLATIONS
+@pytest.mark.parametrize("filling", FILLINGS)
+def test_an_outage_unlocks_and_leaves_the_taps_unharmed(filling, constellation):
+    sent, equalizer = random_symbols(TOTAL, constellation, seed=1), Equalizer(21, 1, constellation)
+    samples = receive(sent)
+    samples[START:END] = FILLINGS[filling]
+    before = equalizer.process(samples[:END])
+    assert not equalizer.locked
+    assert taps_sinr_db(PAPER, equalizer.taps, 25) > 20
+    assert_recovered(equalizer, np.append(before, equalizer.process(samples[END:])), sent)
+
+
+@CONSTELLATIONS
+@pytest.mark.parametrize("gain", [1e-6, 0.5, 1.3, 1e6])
+def test_a_gain_step(gain, constellation):
+    sent, equalizer = random_symbols(TOTAL, constellation, seed=2), Equalizer(21, 1, constellation)
+    samples = receive(sent)
+    samples[END:] *= gain
+    symbols = equalizer.process(samples)
+    assert_recovered(equalizer, symbols, sent)
+    assert np.mean(np.abs(symbols[END + 1000 :]) ** 2) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("constellation", ["qpsk", "bpsk"])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_new_channel(seed, constellation):
+    sent, equalizer = random_symbols(TOTAL, constellation, seed=3), Equalizer(21, 1, constellation)
+    channel = 1.5 * multipath(seed)
+    samples = np.append(receive(sent)[:END], receive(sent, channel)[END:])
+    assert_recovered(equalizer, equalizer.process(samples), sent, channel)
+
+
+@pytest.mark.parametrize("value", [np.nan, 300.0, 1e12])
+def test_scattered_bad_samples_spoil_only_their_neighbours(value):
+    sent, equalizer = random_symbols(TOTAL, seed=4), Equalizer()
+    samples = receive(sent)
+    samples[100::400] = value
+    symbols = equalizer.process(samples)
+    assert equalizer.locked and taps_sinr_db(PAPER, equalizer.taps, 25) > 20
+    assert np.median([sinr_db(symbols, sent, 25, a, a + 300) for a in range(3360, 17000, 400)]) > 20
+
+
+@pytest.mark.parametrize("constellation", ["qpsk", "bpsk", "64qam", "cm"])
+@pytest.mark.parametrize("bandwidth", [0.05, 0.5, 0.99])
+@pytest.mark.parametrize("num_taps", [3, 21])
+def test_noise_never_locks(num_taps, bandwidth, constellation):
+    equalizer = Equalizer(num_taps, constellation=constellation)
+    for chunk in np.split(lfilter(firwin(101, bandwidth), 1, noise(64_000, 5)), 1000):
+        equalizer.process(chunk)
+        assert not equalizer.locked
+
+
+@pytest.mark.parametrize("period", [1, 2, 16, 63])
+def test_a_carrier_or_a_repeating_pattern_does_not_move_the_taps(period):
+    sent, equalizer = random_symbols(60_000, seed=6), Equalizer()
+    sent[3000:] = np.resize(sent[:period], 57_000)
+    equalizer.process(receive(sent))
+    assert taps_sinr_db(PAPER, equalizer.taps, 25) > 20
+
+
+@pytest.mark.parametrize("lead_in", ["silence", "weak noise", "noise as strong", 1, 2, 32])
+def test_a_packet_after_a_long_wait_is_not_lost(lead_in):
+    for seed in range(6):
+        wait = 40_000 + 533 * seed
+        sent, equalizer = random_symbols(wait + 1540, seed=seed), Equalizer()
+        sent[:wait] = np.resize(sent[:lead_in], wait) if isinstance(lead_in, int) else 0
+        samples = receive(sent, seed=seed)
+        if lead_in in ("silence", "noise as strong"):
+            samples[:wait] = noise(wait, seed, 2.27) * (lead_in != "silence")
+        assert sinr_db(equalizer.process(samples), sent, 25, wait + 400, wait + 1500) > 19
