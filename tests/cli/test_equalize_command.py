@@ -90,6 +90,20 @@ def test_mixing_down_beside_a_dc_spike(equalize, carrier):
     assert errors(symbols, sent) == 0
 
 
+def test_mistuning_that_carrier_recovery_cannot_see_draws_a_warning(equalize):
+    sent, samples = capture()
+    assert equalize(saved(samples), "--sps 4")[1]["warnings"] == []
+    path = saved(samples * np.exp(2j * np.pi * 0.22 / 4 * np.arange(samples.size)))
+    assert "--carrier auto" in equalize(path, "--sps 4")[3]
+    assert errors(equalize(path, "--sps 4 --carrier auto")[2], sent) == 0
+
+
+def test_square_pulses_with_an_echo_that_tilts_their_band(equalize):
+    sent = random_symbols(3000, seed=1)
+    samples = np.convolve(np.repeat(sent, 8), [1, 0, 0, 0, 0, 0.5j]) + noise(24_005, 0.05)
+    assert errors(equalize(saved(samples), "--sps 8")[2], sent) == 0
+
+
 def test_mono_audio_needs_no_carrier_given(equalize):
     sent, samples = capture(sps=20)
     audio = (samples * np.exp(2j * np.pi * 1800 / 48000 * np.arange(samples.size))).real
@@ -104,17 +118,25 @@ def test_a_moving_channel_is_followed(equalize):
     assert link_quality(symbols[:-20], sent).sinr_db > 18
 
 
-def test_bursts_amid_noise(equalize):
-    sent, burst = capture(1500, rate_error=0.003)
-    gap = noise(30_001, 0.02)
-    _, report, symbols, _ = equalize(
-        saved(np.concatenate([gap, burst, gap, 1j * burst, gap])), "--sps 4"
-    )
-    assert report["locked_symbols"] == pytest.approx(3000, rel=0.15)
+@pytest.mark.parametrize(("length", "bursts"), [(150, 3), (1500, 12)])
+def test_bursts_amid_noise_are_clean_from_end_to_end(equalize, length, bursts):
+    sent = random_symbols(length, seed=1)
+    slot = waveform(sent, np.arange(-4000, 4 * length + 4001) / 4 * 1.002, ECHOES)
+    samples = np.concatenate([np.exp(1j * index) * slot for index in range(bursts)])
+    _, report, symbols, _ = equalize(saved(samples + noise(samples.size, 0.1)), "--sps 4")
+    assert report["locked_symbols"] == pytest.approx(bursts * length, rel=0.05)
     assert report["evm_after"] < 0.12
-    for half in np.array_split(symbols, 2):
-        quality = link_quality(half, sent)
-        assert quality.symbols_compared == 1500 and quality.symbol_errors <= 3
+    for part in np.array_split(symbols, bursts):
+        quality = link_quality(part, sent)
+        assert (quality.symbols_compared, quality.symbol_errors) == (length, 0)
+
+
+def test_steps_in_gain_are_not_taken_for_bursts(equalize):
+    sent, samples = capture(12_000)
+    samples[16_000:32_000] *= 3
+    samples = np.concatenate([samples, noise(8000, 0.02)])
+    # Cutting the loud part out would turn it by some quarter turns, which is thousands of errors.
+    assert errors(equalize(saved(samples), "--sps 4")[2], sent) < 200
 
 
 def test_every_form_gives_the_same_symbols(equalize, tmp_path):

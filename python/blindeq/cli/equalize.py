@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_carrier,
         metavar="HZ",
         help="the frequency to mix down from, or auto for the strongest signal "
-        "(default: the centre of IQ, auto for real audio)",
+        "(default: 0 for IQ, auto for real audio)",
     )
     add(
         "--constellation",

@@ -34,8 +34,6 @@ def test_auto_finds_the_strongest_band_despite_echoes_and_a_spur(tmp_path, centr
 
 def test_by_default_iq_keeps_to_the_signal_at_its_centre(tmp_path):
     assert planned(tmp_path, band(0) + 3 * band(3, seed=1)).carrier == 0
-    assert planned(tmp_path, band(0.25)).carrier * SPS == pytest.approx(0.25, abs=0.04)
-    assert planned(tmp_path, band(0.25), carrier=0).carrier == 0
 
 
 def test_real_audio_has_a_carrier_unless_it_is_baseband(tmp_path):

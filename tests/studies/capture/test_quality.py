@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from blindeq.equalizer.alphabet import alphabet_of
-from blindeq.equalizer.result import Equalized
 from blindeq.link import constellation_points, random_symbols
 from blindeq.studies.capture.quality import QualityTrace
+from blindeq.studies.capture.runs import Run
 from blindeq.studies.capture.verdict import checked_runs
 from support.captures import noise, waveform
 
@@ -34,9 +34,9 @@ def test_one_burst_in_a_long_recording_is_measured_without_its_edges():
 
 
 def believed(symbols, constellation="qpsk", clock_is_in_doubt=False):
-    piece = Equalized(symbols, np.ones(1), 0, True, 0.0)
-    runs = list(checked_runs(piece, alphabet_of(constellation), clock_is_in_doubt))
-    return np.concatenate([np.full(run.size, locked) for run, locked in runs])
+    run = Run(symbols, symbols, True, np.ones(1))
+    parts = checked_runs(run, alphabet_of(constellation), clock_is_in_doubt)
+    return np.concatenate([np.full(part.symbols.size, part.locked) for part in parts])
 
 
 def test_a_weak_signal_is_believed_if_its_clock_was_seen():
@@ -48,6 +48,7 @@ def test_a_weak_signal_is_believed_if_its_clock_was_seen():
 def test_an_even_envelope_is_not_enough():
     assert not believed(random_symbols(4000, "8psk", seed=1)).any()
     assert not believed(SENT, "bpsk").any()
+    assert not believed(np.full(4000, SENT[0])).any()
     assert not believed(waveform(SENT, np.arange(8000) / 2)).any()
 
 

@@ -33,14 +33,10 @@ class Bands:
         # A real band that would overlap its own mirror image has no carrier: it is baseband.
         return abs(carrier) if 0.45 < abs(carrier) * self._sps < self._sps / 2 - 0.45 else 0.0
 
-    def at_centre(self, harmless: float) -> float:
-        """Return the centre of a band that covers 0 but is over `harmless` symbol rates off, or 0.
-
-        Carrier recovery cannot tell an offset of a quarter turn a symbol from QPSK's own data.
-        """
-        near = np.abs(self._frequencies) * self._sps <= 0.5
-        centre = self._between_edges(int(np.argmax(self._level * near))) or 0.0
-        return centre if harmless < abs(centre) * self._sps <= 0.5 else 0.0
+    def around(self, carrier: float) -> float | None:
+        """Return the centre of the band that covers `carrier`, if both its edges show."""
+        near = np.abs(self._frequencies - carrier) * self._sps <= 0.5
+        return self._between_edges(int(np.argmax(self._level * near)))
 
     def outshine(self, carrier: float) -> bool:
         """Say whether some band is much stronger than the one at `carrier`."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from blindeq.equalizer.alphabet import alphabet_of
 from blindeq.recordings import Recording
 from blindeq.studies.capture.carrier import Bands
 from blindeq.studies.capture.survey import Survey, survey
@@ -60,22 +59,13 @@ def make_plan(
         )
     is_real = samples.dtype.kind == "f"
     found = survey(samples, sps)
-    if carrier is None or isinstance(carrier, str):
-        bands = Bands(found, sps, is_real)
-        harmless = _harmless_offset(constellation)
-        cycles = bands.strongest() if carrier or is_real else bands.at_centre(harmless)
-        was_found = cycles != 0
+    # IQ is never retuned unasked: an echo can tilt a well-tuned band until it looks mistuned.
+    is_sought = isinstance(carrier, str) or (carrier is None and is_real)
+    if is_sought:
+        cycles = Bands(found, sps, is_real).strongest()
     else:
-        cycles = _cycles_per_sample(carrier, sample_rate, recording) if carrier else 0.0
-        was_found = False
-    return Plan(recording, found, sample_rate, sps, cycles, was_found, constellation)
-
-
-def _harmless_offset(constellation: str) -> float:
-    """Return the offset, in symbol rates, that is better left to carrier recovery."""
-    alphabet = alphabet_of(constellation)
-    # The spectrum of FSK has tones for edges, which say little of its centre.
-    return 0.5 if alphabet.points is None else min(0.1, 0.5 / alphabet.harmonic)
+        cycles = _cycles_per_sample(float(carrier), sample_rate, recording) if carrier else 0.0
+    return Plan(recording, found, sample_rate, sps, cycles, is_sought, constellation)
 
 
 def _samples_per_symbol(

@@ -41,7 +41,9 @@ def _draw_constellations(receiver: Receiver, panels: tuple[Axes, Axes]) -> None:
         axes.plot(values.real, values.imag, ".", color=colour, markersize=size, alpha=0.4, mew=0)
         title = f"{stage}: EVM {evm_text(evm[row])}" if evm else stage
         axes.set_title(title, fontsize="medium")
-        axes.set(xlim=(-2, 2), ylim=(-2, 2), xlabel="In phase", ylabel="Quadrature", aspect="equal")
+        reach = min(4.0, 1.1 * np.quantile(np.append(np.abs(values), 0), 0.99))
+        span = (-max(reach, 1.8), max(reach, 1.8))
+        axes.set(xlim=span, ylim=span, xlabel="In phase", ylabel="Quadrature", aspect="equal")
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:

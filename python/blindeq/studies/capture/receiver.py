@@ -1,16 +1,16 @@
 """Running a recording through the front end and the equalizer, and keeping score."""
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from blindeq.equalizer.alphabet import alphabet_of
-from blindeq.equalizer.record import equalize_pieces
 from blindeq.equalizer.settings import checked_settings
+from blindeq.studies.capture.bursts import with_bursts_redone
 from blindeq.studies.capture.front_end import FrontEnd
 from blindeq.studies.capture.plan import Plan
 from blindeq.studies.capture.quality import QualityTrace
+from blindeq.studies.capture.runs import Run, equalized_runs
 from blindeq.studies.capture.verdict import checked_runs
 
 
@@ -37,7 +37,6 @@ class Receiver:
         self.quality = QualityTrace(plan.symbol_count, plan.equalizer_sps, self.points)
         self.taps = np.zeros(num_taps, complex)
         self._offset_sum = 0.0
-        self._unscored: deque[np.ndarray] = deque()
 
     @property
     def locked(self) -> bool:
@@ -70,38 +69,26 @@ class Receiver:
 
     def symbols(self) -> Iterator[np.ndarray]:
         """Yield every symbol of the recording, locked or not, in pieces."""
-        sps = self.plan.equalizer_sps
-        pieces = equalize_pieces(
-            self._remembered(self.front_end.chunks()),
+        stream = self._checked(self._equalized(self.front_end.chunks()))
+        for run in with_bursts_redone(stream, self._equalized, self._checked):
+            if run.locked or not self.locked:
+                self.taps, self.too_short = run.taps, run.too_short
+            self._offset_sum += run.locked * run.carrier_offset * run.symbols.size
+            self.quality.add(run.samples, run.symbols, run.locked)
+            yield run.symbols
+        self.quality.end_lock()
+
+    def _equalized(self, chunks: Iterable[np.ndarray]) -> Iterator[Run]:
+        return equalized_runs(
+            chunks,
+            self.plan.equalizer_sps,
             num_taps=self.num_taps,
-            sps=sps,
             constellation=self.plan.constellation,
             window=self._window,
             carrier_recovery=self.points is not None,
         )
-        for piece in pieces:
-            self.too_short = piece.too_short
-            clock = self.front_end.clock
-            in_doubt = clock is not None and not clock.line_seen
-            for symbols, locked in checked_runs(piece, self.alphabet, in_doubt):
-                if locked or not self.locked:
-                    self.taps = piece.taps
-                self._offset_sum += locked * piece.carrier_offset * symbols.size
-                self.quality.add(self._recall(symbols.size * sps), symbols, locked)
-            yield piece.symbols
-        self.quality.end_lock()
 
-    def _remembered(self, chunks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-        for chunk in chunks:
-            self._unscored.append(chunk)
-            yield chunk
-
-    def _recall(self, count: int) -> np.ndarray:
-        parts = []
-        while count > 0:
-            chunk = self._unscored.popleft()
-            parts.append(chunk[:count])
-            if chunk.size > count:
-                self._unscored.appendleft(chunk[count:])
-            count -= chunk.size
-        return np.concatenate(parts)
+    def _checked(self, runs: Iterable[Run]) -> Iterator[Run]:
+        clock = self.front_end.clock
+        for run in runs:
+            yield from checked_runs(run, self.alphabet, clock is not None and not clock.line_seen)

@@ -126,7 +126,26 @@ def warnings_of(receiver: Receiver) -> list[str]:
             "the symbols do not form separate clusters, so the true EVM is worse than that shown: "
             "the signal is weak, or --constellation, the symbol rate or --num-taps does not suit it"
         )
+    if (centre := _missed_centre(receiver)) is not None:
+        place = _frequency_text(centre, receiver.plan.sample_rate)
+        notes.append(
+            f"the band seems to be centred at {place}; "
+            "unless an echo only makes it look so, the symbols turn by a step each: "
+            "give --carrier auto"
+        )
     return notes
+
+
+def _missed_centre(receiver: Receiver) -> float | None:
+    """Carrier recovery cannot tell a quarter turn a symbol from QPSK's data. The spectrum can."""
+    plan, tracked = receiver.plan, receiver.carrier_offset
+    if tracked is None or plan.carrier_was_found:
+        return None
+    centre = Bands(plan.survey, plan.sps, plan.is_real).around(plan.carrier)
+    if centre is None:
+        return None
+    steps = abs((centre - plan.carrier) * plan.sps - tracked) * receiver.alphabet.harmonic
+    return centre if steps > 0.7 else None
 
 
 def no_lock_advice(receiver: Receiver) -> str:

@@ -9,6 +9,7 @@ from blindeq.recordings import Samples
 
 _SURVEYED_SAMPLES = 1 << 22
 _BINS_PER_SYMBOL_RATE = 100
+_NEGLIGIBLE_DC = 1e-6
 _SHORTEST, _LONGEST = 256, 1 << 18
 
 
@@ -37,5 +38,5 @@ def survey(samples: Samples, sps: float) -> Survey:
     # The mean of a signal with no offset varies by the spectrum's height near 0, over the count.
     variance = np.r_[power[1:5], power[-4:]].mean() / count
     mean = complex(total / count)
-    dc_offset = mean if abs(mean) ** 2 > 25 * variance else 0j
+    dc_offset = mean if abs(mean) ** 2 > max(25 * variance, _NEGLIGIBLE_DC * power.mean()) else 0j
     return Survey(fft.fftshift(fft.fftfreq(size)), fft.fftshift(power), dc_offset)

@@ -5,19 +5,20 @@ a wrong constellation. Nor does it mark the noise around a burst in a short reco
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from blindeq.equalizer.alphabet import Alphabet, nearest_points
-from blindeq.equalizer.result import Equalized
 from blindeq.kernels.targets import DECISIONS
+from blindeq.studies.capture.runs import Run
 
 _BLOCK, _SHORTEST_RUN = 128, 32
 # The constant-modulus cost of noise is 1, and that of a usable signal is below 0.65.
 _NOISE_COST = 0.75
 _SYMBOLS_TO_DECIDE = 512
 _LARGEST_RADIUS = 1.6
-_MOST_CORRELATION = 0.35
+_MOST_CARRIER, _MOST_CORRELATION = 0.8, 0.35
 _LEAST_SYMMETRY = 0.4
 
 
@@ -26,21 +27,19 @@ def eye_is_open(evm: float, alphabet: Alphabet) -> bool:
     return alphabet.points is None or bool(evm**2 < alphabet.error_limits[DECISIONS])
 
 
-def checked_runs(
-    piece: Equalized, alphabet: Alphabet, clock_is_in_doubt: bool
-) -> Iterator[tuple[np.ndarray, bool]]:
-    """Yield all of a piece's symbols in runs, each with whether its lock is to be believed."""
-    if not piece.locked or piece.symbols.size < _SHORTEST_RUN:
-        if piece.symbols.size:
-            yield piece.symbols, False
+def checked_runs(run: Run, alphabet: Alphabet, clock_is_in_doubt: bool) -> Iterator[Run]:
+    """Yield the whole of a run in parts, each locked only if its lock is to be believed."""
+    if not run.locked or run.symbols.size < _SHORTEST_RUN:
+        yield replace(run, locked=False)
         return
     first = 0
-    for end, is_signal in _stretches(piece.symbols):
-        run, first = piece.symbols[first:end], end
+    for end, is_signal in _stretches(run.symbols):
         # Noise passes for a signal now and then, but hardly ever for long.
-        is_lasting = run.size >= min(3 * _BLOCK, piece.symbols.size)
+        is_lasting = end - first >= min(3 * _BLOCK, run.symbols.size)
+        part, first = run.part(first, end), end
         believe_closed_eye = is_lasting and not clock_is_in_doubt
-        yield run, is_signal and _are_symbols(run, alphabet, believe_closed_eye)
+        locked = is_signal and _are_symbols(part.symbols, alphabet, believe_closed_eye)
+        yield replace(part, locked=locked)
 
 
 def _stretches(symbols: np.ndarray) -> Iterator[tuple[int, bool]]:
@@ -58,13 +57,16 @@ def _are_symbols(symbols: np.ndarray, alphabet: Alphabet, believe_closed_eye: bo
     points = alphabet.points
     if points is None:
         return True
+    energy = np.vdot(symbols, symbols).real
+    # A bare carrier sits on one point.
+    if abs(symbols.sum()) ** 2 > _MOST_CARRIER * energy * symbols.size:
+        return False
     some = symbols[max(0, symbols.size - _SYMBOLS_TO_DECIDE) // 2 :][:_SYMBOLS_TO_DECIDE]
     evm = float(np.sqrt(np.mean(np.abs(some - nearest_points(points, some)) ** 2)))
     # Unscrambled data are correlated too, so a wide open eye needs no more proof.
     if eye_is_open(1.3 * evm, alphabet):
         return True
     # Neighbours that resemble each other are samples of one symbol: the rate given is too high.
-    energy = np.vdot(symbols, symbols).real
     if abs(np.vdot(symbols[1:], symbols[:-1])) >= _MOST_CORRELATION * energy:
         return False
     if eye_is_open(evm, alphabet) or not believe_closed_eye:
