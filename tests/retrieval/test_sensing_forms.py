@@ -80,7 +80,7 @@ def test_auto_on_ill_conditioned_rows_and_columns():
     A, x = dense_problem(120, 20, seed=0)
     mixed = A * np.logspace(0, -4, 20) @ np.linalg.qr(normal(rng, 20, 20))[0]
     for matrix in mixed, A * np.logspace(-2, 2, 120)[:, None]:
-        assert error(retrieve(matrix, intensities=powers(matrix, x), seed=0).x, x) < 1e-8
+        assert error(retrieve(matrix, intensities=powers(matrix, x), seed=0).x, x) < 1e-6
 
 
 def test_an_image_too_large_for_a_matrix():

@@ -45,7 +45,8 @@ class Attempt:
     solvers' units. `chooses_start` means that the user asked for no start.
     `score` ranks attempts, and is the last objective unless the solver sets it.
     `escapes` is set by a solver that false minima do not trap, so that agreement is evidence,
-    and `is_final` by one that knows that further starts are of no use.
+    and `is_final` by one that knows that further starts are of no use. `is_sparse` means that
+    the solver picks a support.
     """
 
     index: int

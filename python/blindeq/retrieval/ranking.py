@@ -30,7 +30,11 @@ class Candidate:
     def __post_init__(self) -> None:
         y = self.problem.forward(self.x)
         self.residual = math.sqrt(self.problem.misfit(y))
-        self.spare = self.problem.spare_fraction(int(np.count_nonzero(self.x)))
+        unknowns = int(self.problem.sensing.live.sum())
+        free = int(np.count_nonzero(self.x)) if self.attempt.is_sparse else unknowns
+        self.spare = self.problem.spare_fraction(free)
+        # A method that picks its support has more freedom than its entries count for.
+        self.is_determined = self.spare > (LEAST_SPARE if free < unknowns else 0) or unknowns == 1
         # A method stops on its own kind of misfit, which may not be the kind that was measured.
         goal = max(1.01 * self.attempt.tolerance, SINGLE_PRECISION)
         smaller = min(self.problem.intensity_misfit(y), self.problem.magnitude_misfit(y))
@@ -52,14 +56,6 @@ class Candidate:
         gaps = np.abs(self.problem.forward(self.x)) - self.problem.magnitudes
         allowed = limit * self.spare
         return energy(gains * gaps) < allowed**2 * energy(gains * self.problem.magnitudes)
-
-    @property
-    def is_determined(self) -> bool:
-        """Whether there are enough measurements for an exact fit to mean something."""
-        count = np.count_nonzero(self.x)
-        # A method that may pick its support has more freedom than its entries count for.
-        picks = self.attempt.is_sparse and count < self.problem.sensing.live.sum()
-        return self.spare > (LEAST_SPARE if picks else 0.0) or self.x.size == 1
 
     @property
     def ends_search(self) -> bool:

@@ -90,7 +90,8 @@ def _sparse_solution(
         x = solve_penalised(stela, MAGNITUDE_SLOPE, problem, start, trial)
         spare = problem.spare_fraction(np.count_nonzero(x))
         if spare >= 0.5 and problem.misfit(problem.forward(x)) < (_SPARSE_NOISE * spare) ** 2:
-            attempt.history, attempt.settled, attempt.is_final = trial.history, trial.settled, True
+            attempt.history, attempt.settled = trial.history, trial.settled
+            attempt.is_sparse = attempt.is_final = True
             return x
     return None
 

@@ -13,6 +13,7 @@ from blindeq.retrieval.solvers.support import (
     description_length,
     noise_floor,
     refit,
+    resolution,
     rough_refit,
 )
 
@@ -23,7 +24,6 @@ Counted = Callable[[Problem, np.ndarray, int], Steps]
 MAGNITUDE_SLOPE, INTENSITY_SLOPE = 2.0, 4.0
 # The first threshold, in units of sqrt(log(N) / M). From 0.1 to 0.4 the success rate hardly moves.
 _FIRST_THRESHOLD = 0.25
-_LOWEST_THRESHOLD = 1e-6
 _STAGE_STALL = 1e-4
 _STAGE_STEPS = 500
 
@@ -54,18 +54,21 @@ def solve_penalised(
     while True:
         steps = descent(problem, x, attempt.rng, threshold * unit)
         x = attempt.run(steps, _STAGE_STALL, _STAGE_STEPS)
-        if not x.any() and threshold > _LOWEST_THRESHOLD:
+        if not x.any() and threshold > resolution(attempt):
             x, threshold = first, threshold / 3.0
             attempt.history.clear()
             continue
         fitted = rough_refit(problem, x, attempt)
-        length, wanted = description_length(problem, fitted), 0.5 * noise_floor(problem, fitted)
+        length, wanted = (
+            description_length(problem, fitted, attempt),
+            0.5 * noise_floor(problem, fitted),
+        )
         has_helped = length < shortest - 0.01
         # Missing entries look like noise, so a stage that helped is always followed by another.
         is_worth_lowering = has_helped or wanted < 0.7 * threshold
         if has_helped:
             shortest, best = length, (x.copy(), fitted, threshold, len(attempt.history))
-        is_finished = min(wanted, threshold) < _LOWEST_THRESHOLD or not attempt.iterations_left
+        is_finished = min(wanted, threshold) < resolution(attempt) or not attempt.iterations_left
         if is_finished or not is_worth_lowering or _spare(problem, x) < LEAST_SPARE:
             break
         threshold /= 3.0 if wanted < threshold / 2.0 else 2.0
@@ -113,9 +116,9 @@ def solve_counted(
         trial = replace(attempt, history=[])
         x = trial.run(descent(problem, start_for(count), count), _STAGE_STALL, _STAGE_STEPS)
         fitted = rough_refit(problem, x, attempt)
-        if (length := description_length(problem, fitted)) <= attempt.score:
+        if (length := description_length(problem, fitted, attempt)) <= attempt.score:
             best = fitted if attempt.refit else x
             attempt.score, attempt.history, attempt.settled = length, trial.history, trial.settled
-        if noise_floor(problem, fitted) < _LOWEST_THRESHOLD:
+        if noise_floor(problem, fitted) < resolution(attempt):
             break
     return refit(problem, best, attempt, prune=True) if attempt.refit else best

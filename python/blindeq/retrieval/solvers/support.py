@@ -15,6 +15,11 @@ _ROUGH_STEPS = 100
 _ROUGH_STALL = 1e-3
 
 
+def resolution(attempt: Attempt) -> float:
+    """Return the size of the smallest entry that the tolerance makes it worth looking for."""
+    return max(attempt.tolerance, 1e-14)
+
+
 def _noise_power(problem: Problem, x: np.ndarray) -> float:
     spare = problem.spare_fraction(int(np.count_nonzero(x)))
     return problem.misfit(problem.forward(x)) / max(spare, 0.02)
@@ -54,9 +59,10 @@ def refit(problem: Problem, x: np.ndarray, attempt: Attempt, *, prune: bool) -> 
     return x
 
 
-def description_length(problem: Problem, x: np.ndarray) -> float:
+def description_length(problem: Problem, x: np.ndarray, attempt: Attempt) -> float:
     """Return the log of the misfit plus a charge per entry, which compares unequal supports."""
     count = int(np.count_nonzero(x))
     charge = 2.0 * count * math.log(x.size + 1) / problem.magnitudes.size
     is_overfitted = problem.spare_fraction(count) < LEAST_SPARE
-    return charge + (0.0 if is_overfitted else math.log(_noise_power(problem, x) + 1e-14))
+    misfit = _noise_power(problem, x) + resolution(attempt) ** 2
+    return charge + (0.0 if is_overfitted else math.log(misfit))
