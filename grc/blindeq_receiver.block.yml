@@ -1,0 +1,99 @@
+id: blindeq_receiver
+label: Blind Receiver
+category: '[Blind Equalizer]/Equalizers'
+flags: [python]
+
+parameters:
+-   id: real_input
+    label: Input
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Complex, Real (audio)]
+    hide: part
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: '48000'
+-   id: symbol_rate
+    label: Symbol Rate
+    dtype: real
+    default: '9600'
+-   id: constellation
+    label: Constellation
+    dtype: raw
+    default: "'qpsk'"
+    options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'32qam'", "'64qam'", "'16apsk'", "'cm'"]
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 32QAM, 64QAM, 16APSK, Any constant envelope]
+-   id: carrier_frequency
+    label: Carrier Frequency
+    dtype: real
+    default: '0.0'
+-   id: rolloff
+    label: Roll-off
+    dtype: real
+    default: '0.35'
+-   id: num_taps
+    label: Num. Taps
+    dtype: int
+    default: '31'
+
+inputs:
+-   domain: stream
+    dtype: ${ 'float' if real_input else 'complex' }
+-   id: control
+    domain: message
+    optional: true
+
+outputs:
+-   domain: stream
+    dtype: complex
+-   id: status
+    domain: message
+    optional: true
+
+asserts:
+- ${ 1e-12 <= sample_rate <= 1e12 }
+- ${ sample_rate / 10000 <= symbol_rate <= sample_rate / 2 }
+- ${ not isinstance(constellation, str) or constellation.lower() in ('bpsk', 'qpsk', '8psk', '16qam', '32qam', '64qam', '16apsk', 'cm') }
+- ${ isinstance(constellation, str) or hasattr(constellation, 'points') or numpy.ndim(constellation) == 1 and 2 <= numpy.unique(constellation).size <= 1024 and numpy.isfinite(constellation).all() }
+- ${ abs(carrier_frequency) <= sample_rate / 2 }
+- ${ 0 <= rolloff <= 1 }
+- ${ 1 <= num_taps <= 512 }
+
+templates:
+    imports: |-
+        import numpy
+        import blindeq.blocks
+    make: |-
+        blindeq.blocks.receiver(
+            sample_rate=${sample_rate},
+            symbol_rate=${symbol_rate},
+            constellation=${constellation},
+            carrier_frequency=${carrier_frequency},
+            real_input=${real_input},
+            rolloff=${rolloff},
+            num_taps=${num_taps})
+    callbacks:
+    - set_carrier_frequency(${carrier_frequency})
+
+documentation: |-
+    A whole single-carrier receiver: mixer, filter, timing recovery, CD Equalizer and carrier recovery. It needs no AGC and has no loop to tune.
+
+    Input:
+        in: complex samples, or real audio, at any level.
+        control (optional): reset, freeze or unfreeze, for the equalizer.
+
+    Output:
+        out: one item for each symbol, at unit power, standing still up to the constellation's own symmetry. Tags stay on their symbols, and lock, unlock and slip are added. While there is no lock the output is about 1400 symbols late, so that a burst is clean from its first symbol.
+        status (optional): the equalizer's dictionary of locked, cost, taps, carrier_offset, slips and symbol.
+
+    Parameters:
+        Input: the type of the samples.
+        Sample Rate, Symbol Rate: their ratio is from 2 to 10000 and need not be whole. The symbol rate may be 1% off.
+        Constellation: a name in quotes, a list of points, or a Constellation Object's id. With 'cm', any constant envelope, the carrier is left on the symbols.
+        Carrier Frequency: where the signal lies in the input. It may be off by 20% of the symbol rate for BPSK, 10% for QPSK and QAM, 5% for 8PSK and 3% for 16APSK. It can change at run time.
+        Roll-off: the signal's excess bandwidth. It only sets the filter's width, so too large is safer than too small.
+        Num. Taps: the equalizer's length, at two taps a symbol.
+
+file_format: 1
