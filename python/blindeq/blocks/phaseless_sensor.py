@@ -1,0 +1,48 @@
+"""The phaseless sensor block."""
+
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from blindeq.blocks._safety import SafeBlock
+from blindeq.blocks._vectors import ignoring_bad_value, vector_type
+from blindeq.retrieval.named_matrices import sensing_matrix
+from blindeq.retrieval.simulation import Sensor
+
+
+class phaseless_sensor(SafeBlock, gr.sync_block):
+    """Turns each vector x into |A x|^2 or |A x|, with noise. A is given as to `phase_retrieval`.
+
+    White Gaussian noise, `snr_db` below the mean square of the frame, is added to the measurements
+    (`noise="detector"`) or to A x before its modulus is taken (`noise="field"`).
+    """
+
+    def __init__(
+        self,
+        matrix: Any = "gaussian",
+        num_measurements: int | None = None,
+        num_unknowns: int | None = None,
+        *,
+        matrix_seed: int = 0,
+        matrix_file: str = "",
+        measurement: str = "intensities",
+        snr_db: float | None = None,
+        noise: str = "detector",
+        seed: int | None = 0,
+    ) -> None:
+        A = sensing_matrix(matrix, num_measurements, num_unknowns, matrix_seed, matrix_file)
+        inputs = [vector_type("num_unknowns", np.complex64, A.shape[1])]
+        outputs = [vector_type("num_measurements", np.float32, A.shape[0])]
+        gr.sync_block.__init__(self, "phaseless_sensor", inputs, outputs)
+        self._sensor = Sensor(A, measurement, snr_db, noise, seed)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        """Change the noise; None turns it off. A bad value is logged and ignored."""
+        with ignoring_bad_value(self):
+            self._sensor.set_snr_db(snr_db)
+
+    def work(self, input_items: Any, output_items: Any) -> int:
+        with np.errstate(over="ignore"):
+            output_items[0][:] = self._sensor.measure(input_items[0])
+        return len(output_items[0])
