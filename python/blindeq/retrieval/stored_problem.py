@@ -1,0 +1,125 @@
+"""A problem gathered from files: which variables are meant, and which way round they lie."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from blindeq.retrieval import limits
+from blindeq.retrieval.array_files import UNNAMED, ArrayFile, split_location
+from blindeq.retrieval.frames import MEASUREMENTS
+from blindeq.retrieval.inputs import finite_array, measurements
+
+
+class StoredProblem:
+    """`A`, and the M x P `values` of the `kind` "intensities" or "magnitudes", a frame a column.
+
+    Arrays are given by their location: a variable of `file`, another file, or FILE:VARIABLE.
+    """
+
+    def __init__(
+        self,
+        file: str,
+        *,
+        matrix: str | None = None,
+        intensities: str | None = None,
+        magnitudes: str | None = None,
+        transpose: bool = False,
+        conjugate: bool = False,
+    ) -> None:
+        path, name = split_location(file)
+        self._file = ArrayFile(path)
+        self._files = {path: self._file}
+        home, name = (self._file, name) if matrix is None else self._locate(matrix)
+        A = home.read_matrix(name)
+        A = A.T if transpose else A
+        self.A = A.conj() if conjugate else A
+        limits.check_shape(*A.shape)
+        self.kind, location = self._measurement(intensities, magnitudes)
+        stored = self.array(location)
+        values = _columns(stored, A.shape[0], self._locate(location)[0].order)
+        if values is None:
+            hint = "; if A is stored as N x M, add --transpose" * (A.shape[1] in stored.shape)
+            raise ValueError(
+                f"A is {A.shape[0]} x {A.shape[1]}, so a frame needs {A.shape[0]} {self.kind}, "
+                f"but {location} has shape {stored.shape}{hint}"
+            )
+        given = {"intensities": None, "magnitudes": None, self.kind: values}
+        self.values = measurements(**given)[1]
+        self.num_frames = values.shape[1]
+        self._frames_are_rows = len(np.squeeze(stored)) != len(values) if values.size > 1 else False
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files that have been read."""
+        return list(self._files)
+
+    def array(self, location: str) -> np.ndarray:
+        """Return the dense array at a location."""
+        file, name = self._locate(location)
+        value = file.read(name)
+        if scipy.sparse.issparse(value):
+            entries = value.shape[0] * value.shape[-1]
+            limits.check_size(
+                f"the size of {location}", entries, limits.MAX_MATRIX_ENTRIES, "cut it"
+            )
+            return value.toarray()
+        return value
+
+    def signals(self, option: str, location: str) -> np.ndarray:
+        """Return an N x P array of signals. A single one serves for every frame."""
+        size, stored = self.A.shape[1], finite_array(option, self.array(location))
+        if self._frames_are_rows and stored.shape == (self.num_frames, size):
+            return stored.T
+        signals = _columns(stored, size, self._locate(location)[0].order)
+        if signals is None or signals.shape[1] not in (1, self.num_frames):
+            raise ValueError(
+                f"{option} needs {size} values for each of {self.num_frames} frame(s), but "
+                f"{location} has shape {stored.shape}"
+            )
+        return np.broadcast_to(signals, (size, self.num_frames))
+
+    def as_stored(self, x: np.ndarray) -> np.ndarray:
+        """Lay N x P estimates out as the measurements were: a vector, columns or rows."""
+        if self.num_frames == 1:
+            return x[:, 0]
+        return x.T if self._frames_are_rows else x
+
+    def _measurement(self, intensities: str | None, magnitudes: str | None) -> tuple[str, str]:
+        locations = [intensities, magnitudes]
+        if locations == [None, None]:
+            locations = [self._file.find(kind) for kind in MEASUREMENTS]
+        given = [(kind, at) for kind, at in zip(MEASUREMENTS, locations, strict=True) if at]
+        if len(given) != 1:
+            # A name such as b or y stands for intensities in some papers, magnitudes in others.
+            raise ValueError(
+                "say what was measured, with --intensities ARRAY for |A x|^2 or --magnitudes ARRAY "
+                f"for |A x|: a file, or a variable of {self._file.path} ({self._file.contents})"
+            )
+        return given[0]
+
+    def _locate(self, location: str) -> tuple[ArrayFile, str | None]:
+        if location != UNNAMED and (name := self._file.find(location)) is not None:
+            return self._file, name
+        path, name = split_location(location)
+        if not path.is_file():
+            raise ValueError(
+                f"{location!r} is neither a file nor an array of numbers in {self._file.path} "
+                f"({self._file.contents})"
+            )
+        if path not in self._files:
+            self._files[path] = ArrayFile(path)
+        return self._files[path], name
+
+
+def _columns(array: np.ndarray, length: int, order: Any) -> np.ndarray | None:
+    """Return vectors of that length as columns. One alone may have any shape, as an image has."""
+    if array.size == length:
+        return array.reshape(length, 1, order=order)
+    array = np.squeeze(array)
+    if array.ndim < 2 and length == 1:
+        array = array[None]
+    if array.ndim != 2 or length not in array.shape or not array.size:
+        return None
+    return array if len(array) == length else array.T
