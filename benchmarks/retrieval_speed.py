@@ -55,7 +55,7 @@ def race(size: int, seed: int) -> tuple[float, float, float]:
     # WF is told when to stop, free of charge; ccd runs with its defaults, well past the target.
     steps = wirtinger_flow(A, b, 5000, lambda z: squared_error(z, x) < TARGET_ERROR)
     descend = partial(retrieve, A, intensities=b, method="ccd")
-    error, repeats = squared_error(descend().x, x), 3 if size < 1000 else 1
+    error, repeats = squared_error(descend().x, x), max(1, 640 // size)
     return (
         best_time(descend, repeats),
         best_time(partial(wirtinger_flow, A, b, steps), repeats),

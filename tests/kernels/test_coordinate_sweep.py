@@ -12,10 +12,11 @@ from support.retrieval_problems import dense_problem, normal, powers
 
 def take_steps(sensing, b, x, index, parts, penalty):
     x, y = x.copy(), sensing.forward(x)
-    fit = np.array([y.real, y.imag, b])
+    fit = np.zeros((3, 32), np.float32)
+    fit[:, :24] = y.real, y.imag, np.abs(y) ** 2 - b
     order = np.full(len(parts), index)
     objective = sweep(column_store(sensing), fit, x, order, np.array(parts), np.full(5, penalty))
-    np.testing.assert_allclose(fit[0] + 1j * fit[1], sensing.forward(x), atol=1e-12)
+    np.testing.assert_allclose(fit[0, :24] + 1j * fit[1, :24], sensing.forward(x), atol=1e-5)
     return x, objective
 
 
@@ -40,8 +41,9 @@ def test_each_step_is_the_exact_minimum_along_its_coordinate(seed, form, penalty
             line = x[:, None] + np.outer(direction, np.linspace(-5, 5, 4001))
             moved, reported = take_steps(sensing, b, x, index, [part], penalty)
             np.testing.assert_allclose(moved - x, np.vdot(direction, moved - x).real * direction)
-            assert reported == pytest.approx(objective(moved[:, None])[0])
+            reached = objective(moved[:, None])[0]
+            assert reported == pytest.approx(reached, rel=1e-5)
             nearby = moved[:, None] + np.outer(direction, [-1e-5, 1e-5])
-            assert reported <= min(objective(line).min(), objective(nearby).min())
+            assert reached <= min(objective(line).min(), objective(nearby).min())
             x = moved
-        np.testing.assert_allclose(both, x, atol=1e-12)
+        np.testing.assert_allclose(both, x, atol=1e-5)

@@ -1,8 +1,10 @@
 """Exact coordinate steps on sum((|A x|^2 - b)^2), for a dense or a sparse A.
 
 `columns` is (real, imag, starts, rows): the entries column after column, where each column starts,
-and each entry's row (empty for a dense matrix). `fit` has three rows: Re(A x), Im(A x) and b.
+and each entry's row (empty for a dense matrix). `fit` has three rows: Re(A x), Im(A x) and the
+misfit |A x|^2 - b.
 Dense columns and `fit` may be padded with zeros to one length.
+Both are float32. The misfit is updated, never recomputed, so it keeps its digits as it shrinks.
 """
 
 import numpy as np
@@ -11,8 +13,11 @@ from blindeq.kernels.jit import kernel
 from blindeq.kernels.quartic import penalised_argmin, quartic_argmin
 
 Columns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+# A column's first entry and length. Slices would cost reference counts on every step,
+# and signed offsets would stop the loops from being vectorised.
+Span = tuple[np.uint64, np.uint64]
 REAL_PART, IMAGINARY_PART, BOTH_PARTS = 1, 2, 3
-_LINE = 8
+_LINE = 16
 
 
 def aligned_rows(count: int, length: int) -> np.ndarray:
@@ -21,7 +26,7 @@ def aligned_rows(count: int, length: int) -> np.ndarray:
     Vector loads that straddle two lines make a sweep take half as long again.
     """
     padded = -(-length // _LINE) * _LINE
-    store = np.zeros(count * padded + _LINE)
+    store = np.zeros(count * padded + _LINE, np.float32)
     skip = -(store.ctypes.data // store.itemsize) % _LINE
     return store[skip : skip + count * padded].reshape(count, padded)
 
@@ -50,20 +55,27 @@ def _line_search(
 
 @kernel
 def _best_step(
-    real: np.ndarray, imag: np.ndarray, fit: np.ndarray, parts: int, penalty: float, entry: complex
+    real: np.ndarray,
+    imag: np.ndarray,
+    span: Span,
+    fit: np.ndarray,
+    parts: int,
+    penalty: float,
+    entry: complex,
 ) -> complex:
     """Return the exact step of an entry's real part, followed by that of its imaginary part.
 
     A step t + js turns each misfit r into r + 2 t p + 2 s q + (t^2 + s^2) c, so one set of sums
     gives both quartics.
     """
-    y_real, y_imag, target = fit[0], fit[1], fit[2]
-    cc = cp = cq = cr = pp = pq = qq = rp = rq = 0.0
-    for m in range(real.size):
-        c = real[m] * real[m] + imag[m] * imag[m]
-        p = y_real[m] * real[m] + y_imag[m] * imag[m]
-        q = y_imag[m] * real[m] - y_real[m] * imag[m]
-        r = y_real[m] * y_real[m] + y_imag[m] * y_imag[m] - target[m]
+    first, count = span
+    cc = cp = cq = cr = pp = pq = qq = rp = rq = np.float32(0.0)
+    for m in range(count):
+        a, b = real[first + m], imag[first + m]
+        c = a * a + b * b
+        p = fit[0, m] * a + fit[1, m] * b
+        q = fit[1, m] * a - fit[0, m] * b
+        r = fit[2, m]
         cc += c * c
         cp += c * p
         cq += c * q
@@ -75,12 +87,26 @@ def _best_step(
         rq += r * q
     t = s = 0.0
     if parts & REAL_PART:
-        t = _line_search(cc, 4.0 * cp, 4.0 * pp + 2.0 * cr, 4.0 * rp, penalty, entry.real)
-        cr += t * (2.0 * cp + t * cc)
-        rq += t * (2.0 * pq + t * cq)
+        t = _line_search(1.0 * cc, 4.0 * cp, 4.0 * pp + 2.0 * cr, 4.0 * rp, penalty, entry.real)
     if parts & IMAGINARY_PART:
-        s = _line_search(cc, 4.0 * cq, 4.0 * qq + 2.0 * cr, 4.0 * rq, penalty, entry.imag)
+        d2 = 4.0 * qq + 2.0 * (cr + t * (2.0 * cp + t * cc))
+        d1 = 4.0 * (rq + t * (2.0 * pq + t * cq))
+        s = _line_search(1.0 * cc, 4.0 * cq, d2, d1, penalty, entry.imag)
     return complex(t, s)
+
+
+@kernel
+def _take_step(
+    real: np.ndarray, imag: np.ndarray, span: Span, fit: np.ndarray, step: complex
+) -> None:
+    first, count = span
+    t, s = np.float32(step.real), np.float32(step.imag)
+    for m in range(count):
+        a, b = real[first + m], imag[first + m]
+        u, v = t * a - s * b, t * b + s * a
+        new_real, new_imag = fit[0, m] + u, fit[1, m] + v
+        fit[2, m] += u * (fit[0, m] + new_real) + v * (fit[1, m] + new_imag)
+        fit[0, m], fit[1, m] = new_real, new_imag
 
 
 @kernel
@@ -96,33 +122,26 @@ def sweep(
 
     Returns the objective: the squared misfit plus sum(penalties (|Re x| + |Im x|)).
     """
-    all_real, all_imag, starts, all_rows = columns
-    y_real, y_imag, target = fit[0], fit[1], fit[2]
-    is_sparse = all_rows.size > 0
-    seen = np.empty_like(fit) if is_sparse else fit
+    real, imag, starts, rows = columns
+    seen = np.empty_like(fit) if rows.size else fit
     for visit in range(order.size):
         n = order[visit]
-        real, imag = all_real[starts[n] : starts[n + 1]], all_imag[starts[n] : starts[n + 1]]
-        if is_sparse:
-            for k in range(real.size):
-                for line in range(3):
-                    seen[line, k] = fit[line, all_rows[starts[n] + k]]
-        step = _best_step(real, imag, seen, parts[visit], penalties[n], x[n])
+        span = np.uint64(starts[n]), np.uint64(starts[n + 1] - starts[n])
+        scattered = starts[n + 1] - starts[n] if rows.size else 0
+        for k in range(scattered):
+            for line in range(3):
+                seen[line, k] = fit[line, rows[starts[n] + k]]
+        step = _best_step(real, imag, span, seen, parts[visit], penalties[n], x[n])
         if step == 0.0:
             continue
         x[n] += step
-        t, s = step.real, step.imag
-        if is_sparse:
-            for k in range(real.size):
-                y_real[all_rows[starts[n] + k]] += t * real[k] - s * imag[k]
-                y_imag[all_rows[starts[n] + k]] += t * imag[k] + s * real[k]
-        else:
-            for m in range(real.size):
-                y_real[m] += t * real[m] - s * imag[m]
-                y_imag[m] += t * imag[m] + s * real[m]
+        _take_step(real, imag, span, seen, step)
+        for k in range(scattered):
+            for line in range(3):
+                fit[line, rows[starts[n] + k]] = seen[line, k]
     objective = 0.0
-    for m in range(target.size):
-        objective += (y_real[m] * y_real[m] + y_imag[m] * y_imag[m] - target[m]) ** 2
+    for m in range(fit.shape[1]):
+        objective += np.float64(fit[2, m]) ** 2
     for n in range(x.size):
         objective += penalties[n] * (abs(x[n].real) + abs(x[n].imag))
     return objective

@@ -37,7 +37,8 @@ def normalised(kind: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, f
     values = values / peak
     clipped = np.maximum(values, 0.0)
     if kind == "intensities":
-        mean = max(clipped.mean(), _TINY)
+        # The floor keeps data that is nearly all negative within the range of float32.
+        mean = max(clipped.mean(), 1e-9)
         return values / mean, np.sqrt(clipped / mean), float(np.sqrt(peak) * np.sqrt(mean))
     rms = max(np.sqrt(np.mean(clipped**2)), _TINY)
     return (clipped / rms) ** 2, clipped / rms, float(peak * rms)

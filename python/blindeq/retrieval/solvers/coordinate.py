@@ -16,13 +16,16 @@ from blindeq.retrieval.attempt import Steps
 from blindeq.retrieval.problem import Problem, power
 from blindeq.retrieval.sensing import Sensing
 
+_FAR, _SLOW = 1e-4, 0.98
+
 
 def column_store(sensing: Sensing) -> Columns:
     """Return A in the layout of the compiled sweep."""
     if scipy.sparse.issparse(sensing.matrix):
         matrix = sensing.matrix
         starts, rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-        return matrix.data.real.copy(), matrix.data.imag.copy(), starts, rows
+        data = matrix.data.astype(np.complex64)
+        return data.real.copy(), data.imag.copy(), starts, rows
     matrix = sensing.dense()
     rows, count = matrix.shape
     real, imag = np.split(aligned_rows(2 * count, rows), 2)
@@ -32,23 +35,40 @@ def column_store(sensing: Sensing) -> Columns:
 
 
 class _Descent:
-    """An iterate with its cached A x, which lets a step cost O(M)."""
+    """An iterate with its A x cached in single precision, which lets a step cost O(M)."""
 
     def __init__(self, problem: Problem, x: np.ndarray, penalties: np.ndarray | None) -> None:
-        self._columns = problem.sensing.derived(column_store)
-        self._unit = problem.intensity_energy
+        self._problem, self._columns = problem, problem.sensing.derived(column_store)
         self._penalties = np.zeros(x.size) if penalties is None else penalties
-        y = problem.forward(x)
-        self.fit = aligned_rows(3, y.size)
-        self.fit[:, : y.size] = y.real, y.imag, problem.intensities
+        self._fit = aligned_rows(3, problem.magnitudes.size)
         self.x = x.copy()
+        # No cost passes for progress, so the first call of `state` fills the cache.
+        self._cost = self._reported = self._refreshed = 0.0
 
-    def visit(self, order: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, float]:
-        objective = sweep(self._columns, self.fit, self.x, order, parts, self._penalties)
-        return self.x, objective / self._unit
+    def _refresh(self) -> None:
+        y = self._problem.forward(self.x)
+        misfit = power(y) - self._problem.intensities
+        for line, values in zip(self._fit, (y.real, y.imag, misfit), strict=True):
+            line[: y.size] = values
+        cost = misfit @ misfit + self._penalties @ (np.abs(self.x.real) + np.abs(self.x.imag))
+        self._cost = self._refreshed = float(cost)
 
-    def stay(self) -> tuple[np.ndarray, float]:
-        return self.visit(np.empty(0, np.int64), np.empty(0, np.int64))
+    def visit(self, order: np.ndarray, parts: np.ndarray) -> None:
+        self._cost = sweep(self._columns, self._fit, self.x, order, parts, self._penalties)
+
+    def gradient(self) -> np.ndarray:
+        real, imag, misfit = self._fit[:, : self._problem.magnitudes.size].astype(np.float64)
+        return self._problem.adjoint(misfit * (real + 1j * imag))
+
+    def state(self) -> tuple[np.ndarray, float]:
+        """Return x and its objective, refreshing the cache before its rounding could show.
+
+        That is when progress has become slow, or the misfit has fallen far since the last time.
+        """
+        if not _FAR * self._refreshed < self._cost < _SLOW * self._reported:
+            self._refresh()
+        self._reported = self._cost
+        return self.x, self._cost / self._problem.intensity_energy
 
 
 def cyclic(
@@ -58,9 +78,9 @@ def cyclic(
     descent = _Descent(problem, x, penalties)
     order = np.arange(x.size, dtype=np.int64)
     parts = np.full_like(order, REAL_PART if problem.real else BOTH_PARTS)
-    yield descent.stay()
     while True:
-        yield descent.visit(order, parts)
+        yield descent.state()
+        descent.visit(order, parts)
 
 
 def randomised(
@@ -69,24 +89,21 @@ def randomised(
     """RCD, and with `penalties` l1-RCD: coordinates are drawn with replacement."""
     descent = _Descent(problem, x, penalties)
     count = x.size if problem.real else 2 * x.size
-    yield descent.stay()
     while True:
+        yield descent.state()
         # With few unknowns a cycle often misses one, which would look like convergence.
         drawn = rng.integers(count, size=max(count, 32))
-        yield descent.visit(drawn % x.size, np.where(drawn < x.size, REAL_PART, IMAGINARY_PART))
+        descent.visit(drawn % x.size, np.where(drawn < x.size, REAL_PART, IMAGINARY_PART))
 
 
 def greedy(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Steps:
     """GCD: each step takes the coordinate with the steepest slope."""
     descent = _Descent(problem, x, None)
-    rows = problem.magnitudes.size
     order, parts = np.zeros((2, 1), np.int64)
-    state = descent.stay()
     while True:
-        yield state
+        yield descent.state()
         for _ in range(x.size if problem.real else 2 * x.size):
-            y = descent.fit[0, :rows] + 1j * descent.fit[1, :rows]
-            gradient = problem.adjoint((power(y) - problem.intensities) * y)
-            order[0], is_imaginary = divmod(int(np.abs(gradient.view(np.float64)).argmax()), 2)
+            slopes = np.abs(descent.gradient().view(np.float64))
+            order[0], is_imaginary = divmod(int(slopes.argmax()), 2)
             parts[0] = IMAGINARY_PART if is_imaginary else REAL_PART
-            state = descent.visit(order, parts)
+            descent.visit(order, parts)
