@@ -90,6 +90,22 @@ def test_the_carrier_is_removed_from_the_first_symbol():
     assert nearest.max() < 0.2
 
 
+@pytest.mark.parametrize("length", [500, 800, 3000])
+def test_bursts_in_a_long_record_keep_their_phase_to_the_end(length):
+    sent = random_symbols(length, seed=5)
+    bursts = np.tile(np.pad(sent, (2000, 0)), 10)
+    samples = receive(np.pad(bursts, (0, 500)), [1, 0.4j, 0.2], offset=0.004)
+    symbols = equalize(samples, carrier_recovery=True).symbols
+    for first in range(2000, bursts.size, 2000 + length):
+        assert sinr_db(symbols, sent, first, first, first + length) > 19
+
+
+def test_phase_noise_is_smoothed_out():
+    wander = np.exp(1j * np.cumsum(0.03 * noise(2000, 1, 2).real))
+    symbols = equalize(receive(SENT, [1, 0.3], 35) * wander, carrier_recovery=True).symbols
+    assert sinr_db(symbols, SENT, 0, 0, 1980) > 23.5
+
+
 @pytest.mark.parametrize("guard", [0, 17, 150])
 @pytest.mark.parametrize("preamble", [SENT[:32], np.resize([1 + 1j, -1 - 1j], 32) / 2**0.5])
 def test_a_preamble_settles_rotation_and_delay(preamble, guard):

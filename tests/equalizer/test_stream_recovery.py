@@ -97,3 +97,14 @@ def test_a_packet_after_a_long_wait_is_not_lost(lead_in):
         if lead_in in ("silence", "noise as strong"):
             samples[:wait] = noise(wait, seed, 2.27) * (lead_in != "silence")
         assert sinr_db(equalizer.process(samples), sent, 25, wait + 400, wait + 1500) > 19
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_new_signal_after_a_slow_fade_into_noise(seed):
+    sent, equalizer = random_symbols(TOTAL, seed=7), Equalizer()
+    samples, channel = receive(sent, multipath(seed + 50)), multipath(seed)
+    samples[2000:END] = samples[2000:END] * np.geomspace(1, 1e-3, 10_000) + noise(
+        10_000, seed, 3e-3
+    )
+    samples[END:] = receive(sent, channel)[END:]
+    assert_recovered(equalizer, equalizer.process(samples), sent, channel)

@@ -10,6 +10,7 @@ from blindeq.kernels.targets import follow_carrier
 # Longer spans sharpen the line, until Doppler smears it.
 _FREQUENCY_SPAN = 1024
 _PHASE_SPAN = 96
+_SMOOTHING_SPAN = 49
 
 
 class Carrier(NamedTuple):
@@ -33,9 +34,7 @@ def split(values: np.ndarray) -> np.ndarray:
     return np.array([values.real, values.imag], np.float32)
 
 
-def continue_carrier(
-    alphabet: Alphabet, symbols: np.ndarray, rotor: complex, frequency: float
-) -> Carrier:
+def _follow(alphabet: Alphabet, symbols: np.ndarray, rotor: complex, frequency: float) -> Carrier:
     """Follow the carrier through `symbols` from a known start."""
     rotors = np.empty(symbols.size, np.complex64)
     targets = alphabet.targets
@@ -45,11 +44,33 @@ def continue_carrier(
     return Carrier(rotors, *end)
 
 
-def carrier_before(alphabet: Alphabet, symbols: np.ndarray, rotors: np.ndarray) -> np.ndarray:
-    """Follow the carrier backward through the `symbols` that come just before known `rotors`."""
-    frequency = -frequency_of(rotors[:256])
-    last = rotors[0] * np.exp(1j * frequency)
-    return continue_carrier(alphabet, symbols[::-1], last, frequency).rotors[::-1]
+def extended_carrier(
+    alphabet: Alphabet, symbols: np.ndarray, first: int, rotors: np.ndarray
+) -> np.ndarray:
+    """Return the carrier of all `symbols`, following it both ways from `rotors` at `first`."""
+    before = _followed_on(alphabet, symbols[:first][::-1], rotors[::-1])[::-1]
+    after = _followed_on(alphabet, symbols[first + rotors.size :], rotors)
+    return np.concatenate([before, rotors, after])[: symbols.size]
+
+
+def _followed_on(alphabet: Alphabet, symbols: np.ndarray, known: np.ndarray) -> np.ndarray:
+    if symbols.size == 0:
+        return known[:0]
+    frequency = frequency_of(known[-256:])
+    return _follow(alphabet, symbols, known[-1] * np.exp(1j * frequency), frequency).rotors
+
+
+def without_phase_noise(alphabet: Alphabet, still: np.ndarray) -> np.ndarray:
+    """Remove from symbols with no carrier the phase noise that the loop was too slow for.
+
+    A loop sees only the past. Offline, the phase error can be averaged about each symbol.
+    """
+    nearest, cells_per_unit = alphabet.targets.nearest, alphabet.targets.cells_per_unit
+    side = nearest.shape[0]
+    cells = np.clip(split(still).astype(float) * cells_per_unit + side / 2, 0, side - 1).astype(int)
+    errors = still / np.maximum(np.abs(still) / 4, 1) * nearest[cells[0], cells[1]].conj()
+    smooth = np.convolve(errors, np.hanning(_SMOOTHING_SPAN))[_SMOOTHING_SPAN // 2 :][: still.size]
+    return (still * np.exp(-1j * np.angle(smooth))).astype(np.complex64)
 
 
 def find_carrier(alphabet: Alphabet, symbols: np.ndarray) -> Carrier:
@@ -71,4 +92,4 @@ def find_carrier(alphabet: Alphabet, symbols: np.ndarray) -> Carrier:
         still = head[: ramp.size] * np.exp(-1j * (phases[:, None] + ramp))
         misfit = np.abs(still[..., None] - alphabet.points).min(axis=2) ** 2
         phase = phases[np.argmin(misfit.sum(axis=1))]
-    return continue_carrier(alphabet, symbols, np.exp(1j * phase), frequency)
+    return _follow(alphabet, symbols, np.exp(1j * phase), frequency)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.equalizer.carrier import carrier_before
+from blindeq.equalizer.carrier import extended_carrier, without_phase_noise
 from blindeq.equalizer.engine import Engine
 from blindeq.equalizer.history import filtered
 from blindeq.equalizer.result import Equalized, dispersion_of
@@ -19,13 +19,17 @@ from blindeq.equalizer.settings import Settings, checked_samples
 from blindeq.kernels.monitor import CHECK_SYMBOLS
 
 _PIECE_SYMBOLS = 4096
-_LONGEST_STEP = 1024
+_LONGEST_STEP = 512
+# Where old and new taps fit equally, as on one channel, the old ones keep their own symbols.
+_TIE = 0.02
 
 
 class _Filter(NamedTuple):
     taps: np.ndarray
     offset: int
     carrier_offset: float
+    rotors: np.ndarray  # the carrier that goes with these taps, which the stream will overwrite
+    rotors_from: int
 
 
 class _Hindsight:
@@ -34,7 +38,7 @@ class _Hindsight:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._patience = settings.longest_search + _LONGEST_STEP
-        self._engine = Engine(settings, None, extra_history=2 * _LONGEST_STEP + settings.delay)
+        self._engine = Engine(settings, None, extra_history=self._patience + 4 * _LONGEST_STEP)
         self._searcher = Searcher(self._engine)
         self._written = settings.delay
         self._filter = self._present_filter()
@@ -45,31 +49,28 @@ class _Hindsight:
         state = self._engine.state
         if not state["tracking"]:
             return 4 * CHECK_SYMBOLS
-        return int(min(max(state["rest"] or state["window"] // 8, 16), _LONGEST_STEP))
+        return int(min(max(state["rest"] or state["window"] // 8, CHECK_SYMBOLS), _LONGEST_STEP))
 
     def step(self, samples: np.ndarray) -> Iterator[Equalized]:
+        state, settings = self._engine.state, self._settings
+        clean_from = int(state["clean_from"])
         self._searcher.run_over(samples)
-        state = self._engine.state
-        now = int(state["now"])
-        if state["locked"] and state["tracking"]:
-            if not self._following:
-                yield from self._hand_over(self._present_filter())
-            self._filter, self._following = self._present_filter(), True
-            self._locked_until = now
-            # Output since the last check may yet turn out to be disturbed.
-            centre = min(now - int(state["window"]) // 2, int(state["last_check"]) - CHECK_SYMBOLS)
-            settings = self._settings
-            young = now - state["clean_from"] < settings.longest_review
-            if young and state["stage"] < settings.best_stage:
-                # Taps from a few more rows will be much better, and so will the carrier.
-                centre = self._written
-            yield from self._write(max(centre, now - self._patience), locked=True)
-            return
-        if self._following:
-            disturbed = min(int(state["clean_from"] + state["offset"]), now)
+        now, working = int(state["now"]), state["locked"] and state["tracking"]
+        if self._following and (not working or state["clean_from"] != clean_from):
+            disturbed = min(int(state["clean_from"]) + self._filter.offset, now)
             self._locked_until, self._following = max(self._locked_until, disturbed), False
-        if now - self._written > self._patience:
+        if not working:
             yield from self._give_up(now - self._patience)
+            return
+        if not self._following:
+            yield from self._hand_over(self._present_filter())
+        self._filter, self._following, self._locked_until = self._present_filter(), True, now
+        centre = int(state["last_check"]) - max(int(state["window"]) // 2, CHECK_SYMBOLS)
+        young = now - state["clean_from"] < settings.longest_review
+        if young and state["stage"] < settings.best_stage:
+            # Taps from a few more rows will be much better, and so will the carrier.
+            centre = self._written
+        yield from self._write(max(centre, now - self._patience), locked=True)
 
     def finish(self) -> Iterator[Equalized]:
         self._engine.freeze(True)
@@ -79,11 +80,22 @@ class _Hindsight:
         yield from self._write(end, locked=True) if self._following else self._give_up(end)
 
     def _present_filter(self) -> _Filter:
-        state = self._engine.state
-        frequency = state["mean_frequency"] if self._settings.carrier_recovery else 0.0
-        return _Filter(self._engine.stream.taps.copy(), int(state["offset"]), frequency / 2 / np.pi)
+        state, stream = self._engine.state, self._engine.stream
+        now, origin = int(state["now"]), int(state["origin"])
+        # Solves since the last check may have run into the end of a burst.
+        taps = stream.trusted_taps if state["was_locked"] else stream.taps
+        offset = int(state["trusted_offset" if state["was_locked"] else "offset"])
+        if not self._settings.carrier_recovery:
+            return _Filter(taps.copy(), offset, 0.0, stream.rotors[:0], now)
+        first = min(max(int(state["carrier_from"]), self._written), now - 32)
+        rotors = stream.rotors[first - origin : now - origin].copy()
+        return _Filter(
+            taps.copy(), offset, float(state["mean_frequency"]) / 2 / np.pi, rotors, first
+        )
 
     def _give_up(self, end: int) -> Iterator[Equalized]:
+        if end <= self._written:
+            return
         yield from self._write(min(end, self._locked_until), locked=True)
         if not self._engine.state["was_locked"]:
             self._filter = self._present_filter()
@@ -95,39 +107,38 @@ class _Hindsight:
         now = int(state["now"])
         if self._locked_until > self._written:
             misfit = [
-                np.minimum(np.abs(np.abs(self._output(each, now)) - 1), 1) ** 2
+                np.minimum(np.abs(np.abs(self._output(each, self._written, now)) - 1), 1) ** 2
                 for each in (self._filter, new)
             ]
-            change = self._written + int(np.argmin(np.cumsum(misfit[0] - misfit[1]))) + 1
+            change = self._written + int(np.argmin(np.cumsum(misfit[0] - misfit[1] - _TIE))) + 1
             yield from self._write(min(change, self._locked_until + CHECK_SYMBOLS), locked=True)
         self._filter = new
         onset = int(state["clean_from"]) + self._settings.delay - 2 * CHECK_SYMBOLS
         yield from self._write(min(onset, now), locked=False)
 
-    def _output(self, using: _Filter, end: int) -> np.ndarray:
-        first = self._written - int(self._engine.state["origin"]) - using.offset
-        return filtered(self._engine.history, using.taps, first, end - self._written)
+    def _output(self, using: _Filter, start: int, end: int) -> np.ndarray:
+        first = start - int(self._engine.state["origin"]) - using.offset
+        return filtered(self._engine.history, using.taps, first, end - start)
 
     def _write(self, end: int, locked: bool) -> Iterator[Equalized]:
         if end <= self._written:
             return
         using, settings = self._filter, self._settings
-        symbols = self._output(using, end)
-        if settings.carrier_recovery:
-            symbols *= self._rotors()[: symbols.size].conj()
+        symbols = self._output(using, self._written, end)
+        if settings.carrier_recovery and locked:
+            symbols *= self._rotors(end).conj()
         self._written = end
         delay = settings.delay - using.offset
         yield Equalized(symbols, using.taps, delay, locked, 1.0, using.carrier_offset)
 
-    def _rotors(self) -> np.ndarray:
-        """Return the carrier from the first unwritten symbol on, also from before it was found."""
-        state = self._engine.state
-        origin, found = int(state["origin"]), max(int(state["carrier_from"]), self._written)
-        rotors = self._engine.stream.rotors[found - origin : int(state["now"]) - origin]
-        if found == self._written:
-            return rotors
-        earlier = self._output(self._filter, found)
-        return np.append(carrier_before(self._settings.alphabet, earlier, rotors), rotors)
+    def _rotors(self, end: int) -> np.ndarray:
+        """Return the carrier from the first unwritten symbol to `end`, known or not."""
+        using = self._filter
+        start = min(self._written, using.rotors_from)
+        symbols = self._output(using, start, max(end, using.rotors_from))
+        known_at = using.rotors_from - start
+        rotors = extended_carrier(self._settings.alphabet, symbols, known_at, using.rotors)
+        return rotors[self._written - start : end - start]
 
 
 def _short_pieces(chunks: Iterable[np.ndarray], settings: Settings) -> Iterator[Equalized]:
@@ -147,12 +158,19 @@ def moving_pieces(chunks: Iterable[np.ndarray], settings: Settings) -> Iterator[
     size = 0
     for piece in _short_pieces(chunks, settings):
         if gathered and (piece.locked != gathered[0].locked or size >= _PIECE_SYMBOLS):
-            yield joined_pieces(gathered)
+            yield _finished(gathered, settings)
             gathered, size = [], 0
         gathered.append(piece)
         size += piece.symbols.size
     if gathered:
-        yield joined_pieces(gathered)
+        yield _finished(gathered, settings)
+
+
+def _finished(pieces: list[Equalized], settings: Settings) -> Equalized:
+    piece = joined_pieces(pieces)
+    if not (settings.carrier_recovery and piece.locked):
+        return piece
+    return replace(piece, symbols=without_phase_noise(settings.alphabet, piece.symbols))
 
 
 def joined_pieces(pieces: list[Equalized]) -> Equalized:

@@ -40,7 +40,7 @@ class Settings:
 
     @property
     def max_offset(self) -> int:
-        """How far back in the history the taps can slide, which is how much drift they can absorb."""
+        """How far back in the history the taps can slide, and so how much drift they absorb."""
         return 2 * self.delay + MARGIN
 
     @property

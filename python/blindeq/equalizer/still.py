@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 
 from blindeq.equalizer import acquisition
 from blindeq.equalizer.alignment import strongest_path_lag
-from blindeq.equalizer.carrier import carrier_before, continue_carrier, find_carrier, split
+from blindeq.equalizer.carrier import extended_carrier, find_carrier, split, without_phase_noise
 from blindeq.equalizer.history import filtered, joined, new_history
 from blindeq.equalizer.result import Equalized, dispersion_of
 from blindeq.equalizer.settings import Settings
@@ -119,9 +119,7 @@ class StillRecord:
         if locked and self._settings.carrier_recovery:
             alphabet = self._settings.alphabet
             found = find_carrier(alphabet, symbols[first : first + window.count])
-            rest = symbols[first + window.count :]
-            after = continue_carrier(alphabet, rest, found.next_rotor, found.frequency).rotors
-            before = carrier_before(alphabet, symbols[:first], found.rotors)
-            symbols *= np.concatenate([before, found.rotors, after]).conj()
+            rotors = extended_carrier(alphabet, symbols, first, found.rotors)
+            symbols = without_phase_noise(alphabet, symbols * rotors.conj())
             offset = found.mean_frequency() / (2 * np.pi)
         return Equalized(symbols, taps, delay, locked, cost, offset)

@@ -83,11 +83,6 @@ def _watch_tracking(stream: Stream, state: Any, count: int, power: float) -> Non
         state.hops, state.rest = -1, 0
         state.next_solve = min(state.next_solve, state.now + count)
         state.next_search = min(state.next_search, state.now + count)
-    if state.locked:
-        copy_values(stream.taps, stream.trusted_taps)
-        state.trusted_offset = state.offset
-        state.mean_frequency += 0.1 * (state.frequency - state.mean_frequency)
-        state.was_locked = True
     _react_to_decline(state)
 
 
@@ -108,15 +103,17 @@ def _react_to_decline(state: Any) -> None:
 @stream_kernel
 def _watch_held(stream: Stream, state: Any, count: int, power: float, dispersion: float) -> None:
     state.checks_held += 1
-    if state.was_locked and dispersion < state.lock_threshold and 0.7 < power < 1.4:
+    # With a closed eye, anything can look like what was there before: only a search can tell.
+    open_eye = dispersion < state.clean_dispersion + _CLOSED_EYE
+    if state.was_locked and open_eye and 0.7 < power < 1.4:
         error = _output_error(stream, state, count)
         if error < min(1.7 * state.recent_error + 1e-3, stream.limits[state.stage]):
             forget_before(state, state.now - state.offset - state.span - count)
             state.tracking, state.next_solve = True, state.now + count
             state.evidence = max(state.evidence, TRIAL_EVIDENCE)
-            state.next_search = state.now + state.window
+            state.next_search = state.now + 2 * state.first_search_rows
             return
-    if state.checks_held >= 2 and dispersion > state.clean_dispersion + _CLOSED_EYE:
+    if state.checks_held >= 2 and not open_eye:
         state.locked = False
     _restore_gain(stream, state, power)
 
@@ -173,6 +170,10 @@ def check(stream: Stream, state: Any) -> None:
         state.locked = False
     elif state.evidence >= LOCK_EVIDENCE and (state.tracking or state.frozen) and not idle:
         state.locked = True
+    if state.locked and state.tracking and not idle and not state.frozen:
+        copy_values(stream.taps, stream.trusted_taps)
+        state.trusted_offset, state.was_locked = state.offset, True
+        state.mean_frequency += 0.1 * (state.frequency - state.mean_frequency)
     steady = 0.4 * state.input_power < level < 2.5 * state.input_power
     state.input_power = 0.75 * state.input_power + 0.25 * level if steady else level
     state.last_check = state.now
