@@ -85,7 +85,7 @@ documentation: |-
         control (optional): reset, freeze or unfreeze, for the equalizer.
 
     Output:
-        out: one item for each symbol, at unit power, standing still up to the constellation's own symmetry. Tags stay on their symbols, and lock, unlock and slip are added. While there is no lock the output is about 1400 symbols late, so that a burst is clean from its first symbol.
+        out: one item for each symbol, at unit power, standing still up to the constellation's own symmetry. Tags stay on their symbols, and lock, unlock and slip are added. While there is no lock the output is about 1400 symbols late (2400 for QAM), so that a burst is clean from its first symbol.
         status (optional): the equalizer's dictionary of locked, cost, taps, carrier_offset, slips and symbol.
 
     Parameters:

@@ -115,14 +115,12 @@ def test_recovers_from_anything(interruption):
     assert run.final_sinr_db() > 21
 
 
-@pytest.mark.parametrize("constellation", ["bpsk", "qpsk"])
-def test_a_packet_after_noise_is_clean_from_its_start(constellation):
-    sent = random_symbols(1000, constellation, seed=3)
-    packet = modulate(np.pad(sent, (3000, 2000)), 4 / 1.005, ECHOES, carrier=0.04, snr_db=22)
-    quality = link_quality(
-        Run(packet, 4, 1, constellation=constellation).symbols, sent, constellation
-    )
-    assert (quality.symbol_errors, quality.symbols_compared) == (0, 1000)
+@pytest.mark.parametrize(("constellation", "snr_db"), [("bpsk", 15), ("qpsk", 22), ("16qam", 30)])
+def test_a_packet_after_noise_is_clean_from_its_start(constellation, snr_db):
+    sent = random_symbols(1500, constellation, seed=3)
+    packet = modulate(np.pad(sent, (3000, 2000)), 4 / 1.005, ECHOES, carrier=0.04, snr_db=snr_db)
+    quality = link_quality(Run(packet, 4, 1, constellation).symbols, sent, constellation)
+    assert (quality.symbol_errors, quality.symbols_compared) == (0, 1500)
 
 
 @pytest.mark.parametrize("sps", [2.4, 17.3])

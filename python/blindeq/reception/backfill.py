@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from blindeq.equalizer.alphabet import nearest_points
-from blindeq.equalizer.carrier import continue_carrier, find_carrier
+from blindeq.equalizer.carrier import extended_carrier, find_carrier
 from blindeq.equalizer.record import equalize
 from blindeq.equalizer.settings import checked_settings
 
@@ -31,9 +31,11 @@ class Backfill:
             num_taps, sps, constellation, carrier_recovery=carrier_recovery
         )
         self._constellation = constellation
-        self._solved_on = self._settings.rows(6) + _OVERLAP
+        # QAM locks on its modulus well before its taps and carrier are good enough for decisions.
+        self._settling = _OVERLAP + self._settings.rows(16) * self._settings.alphabet.has_rings
+        self._solved_on = self._settings.rows(6) + self._settling
         self._lead = self._settings.max_offset + self._settings.span
-        self._patience = max(self._settings.rows(24), 640) + _OVERLAP
+        self._patience = max(self._settings.rows(24), 640) + 2 * self._settling - _OVERLAP
         # The waiting symbols, and their samples after those of `_lead` earlier symbols.
         self._symbols = np.zeros(0, np.complex64)
         self._samples = np.zeros(self._lead * sps, np.complex64)
@@ -46,14 +48,14 @@ class Backfill:
 
     def process(self, samples: np.ndarray, symbols: np.ndarray, locked: bool) -> np.ndarray:
         """Take the equalizer's input and output over a stretch in which `locked` did not change."""
-        due = _OVERLAP - self._locked_for if locked else 0
+        due = self._settling - self._locked_for if locked else 0
         self._locked_for = self._locked_for + symbols.size if locked else 0
         sps, released = self._settings.sps, []
         if 0 < due <= symbols.size:
             released.append(self._exchange(samples[: due * sps], symbols[:due], self._patience))
             self._mend()
             samples, symbols = samples[due * sps :], symbols[due:]
-        keep = self._patience if self._locked_for < _OVERLAP else 0
+        keep = self._patience if self._locked_for < self._settling else 0
         return np.concatenate([*released, self._exchange(samples, symbols, keep)])
 
     def _exchange(self, samples: np.ndarray, symbols: np.ndarray, keep: int) -> np.ndarray:
@@ -93,10 +95,9 @@ class Backfill:
         symbols = symbols.astype(np.complex64)
         if not settings.carrier_recovery:
             return symbols
-        backward, known = symbols[::-1], self._solved_on - settings.span
-        found = find_carrier(settings.alphabet, backward[:known])
-        rest = continue_carrier(settings.alphabet, backward[known:], *found[1:])
-        return symbols * np.append(found.rotors, rest.rotors)[::-1].conj()
+        first = max(symbols.size - self._solved_on + settings.span, 0)
+        known = find_carrier(settings.alphabet, symbols[first:]).rotors
+        return symbols * extended_carrier(settings.alphabet, symbols, first, known).conj()
 
     def _misfit(self, symbols: np.ndarray) -> np.ndarray:
         points = self._settings.alphabet.points
