@@ -7,7 +7,7 @@ import numpy as np
 from blindeq.equalizer.carrier import find_carrier, split
 from blindeq.equalizer.history import filtered, new_history
 from blindeq.equalizer.settings import Settings
-from blindeq.equalizer.window import Solution
+from blindeq.equalizer.window import Solution, Window
 from blindeq.kernels.activity import IDLE_PROBE, SPECTRUM_LAGS
 from blindeq.kernels.monitor import CHECK_SYMBOLS, RESTING_CHECK_SYMBOLS, TRIAL_EVIDENCE
 from blindeq.kernels.stream import NEVER, STATE, Stream
@@ -101,6 +101,15 @@ class Engine:
             self.set(locked=state["locked"] and state["tracking"])
         self.set(frozen=frozen)
 
+    def clean_rows(self) -> int:
+        """Return how long a window can be that ends now and holds no disturbance."""
+        return int(self.state["now"] - self.state["clean_from"]) - self.settings.span
+
+    def latest_window(self, rows: int) -> Window:
+        """Return a window on the newest samples, wherever the taps in use sit."""
+        first = int(self.state["now"] - self.state["origin"]) - rows
+        return Window(self.history, first, rows, self.settings.alphabet, self.settings.rule)
+
     def recent_output(self, taps: np.ndarray, offset: int, rows: int) -> np.ndarray:
         """Return what `taps` at `offset` would have made of the latest input."""
         end = int(self.state["now"] - self.state["origin"])
@@ -141,7 +150,7 @@ class Engine:
         """Set the carrier loop afresh from the latest output."""
         state, alphabet = self.state, self.settings.alphabet
         end = int(state["now"] - state["origin"])
-        clean = int(state["now"] - state["clean_from"] - state["offset"] - state["span"])
+        clean = self.clean_rows() - int(state["offset"])
         output = self.recent_output(self.stream.taps, state["offset"], max(min(rows, clean), 32))
         carrier = find_carrier(alphabet, output)
         # Of the turns that the constellation cannot show, take the one that slips no cycle.

@@ -1,22 +1,16 @@
-"""Running a stream: when it searches for taps, what it may spend, and what it does with them."""
+"""Running a stream: when it searches for taps, and how much it may spend on that."""
 
 import numpy as np
 
 from blindeq.equalizer import acquisition
-from blindeq.equalizer.alignment import lag_between, strongest_path_lag
 from blindeq.equalizer.engine import Engine
-from blindeq.equalizer.settings import MARGIN
-from blindeq.equalizer.window import Solution, Window
+from blindeq.equalizer.timing import Timing
 from blindeq.kernels.advance import advance
-from blindeq.kernels.targets import DECISIONS, MODULUS
 
 # Effort counts rows times taps. A search has a fixed cost of about this much on top.
 _OVERHEAD = 6000
 # What the delay search and the first reviews cost, in failed searches. Lock refunds it.
 _FOLLOW_UP = 4
-# Old taps whose output is this like the new one's, at about 6 dB, still set the timing.
-_OPEN_EYE_LIKENESS = 0.9
-_WORTH_A_SLIP = 1.4
 # Above this cost, at about 13 dB or for any QAM, a first solution may be a false one.
 _DOUBTFUL_DISPERSION = 0.1
 # Rows for each tap, in the order that windows are tried while nothing is found. Short ones suit
@@ -29,7 +23,7 @@ class Searcher:
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings
-        self.slips = 0
+        self.timing = Timing(engine)
         self._income = 0.1 * (self._settings.num_taps + 10)
         self._most_credit = 24 * self._effort(self._settings.longest_search)
         self.restart()
@@ -55,29 +49,16 @@ class Searcher:
         if not state["frozen"]:
             if state["locked"] and not was_locked:
                 self._credit = self._most_credit
-                self._confirm_timing()
+                self.timing.confirm()
             if state["now"] >= state["next_search"]:
                 self._search()
         return made
-
-    def _confirm_timing(self) -> None:
-        """Look for the strongest path once more, on more rows, since lock fixes the timing."""
-        engine, settings, state = self._engine, self._settings, self._engine.state
-        clean = int(state["now"] - state["clean_from"]) - settings.span
-        if clean < settings.rows(6):
-            return
-        window = self._window(min(clean, settings.rows(24)))
-        present = window.solve(engine.stream.taps, MODULUS, 0)
-        lag = settings.delay - int(state["offset"])
-        offset = settings.delay - strongest_path_lag(window, present, favoured=lag)
-        if offset != state["offset"]:
-            engine.slide_to(offset, window.count)
 
     def _search(self) -> None:
         """Search now, and plan the next search."""
         state = self._engine.state
         now = int(state["now"])
-        clean = now - int(state["clean_from"]) - self._settings.span
+        clean = self._engine.clean_rows()
         if clean < self._settings.rows(6):
             wait = self._settings.rows(6) - clean
         else:
@@ -88,11 +69,6 @@ class Searcher:
 
     def _effort(self, rows: int) -> int:
         return rows * self._settings.num_taps + _OVERHEAD
-
-    def _window(self, rows: int) -> Window:
-        state, settings = self._engine.state, self._settings
-        first = int(state["now"] - state["origin"]) - rows
-        return Window(self._engine.history, first, rows, settings.alphabet, settings.rule)
 
     def _acquire(self, now: int, clean: int) -> int:
         """Look for a signal within the budget, and return how long to wait afterwards.
@@ -111,7 +87,7 @@ class Searcher:
         shortfall = reserve + self._effort(rows) - self._credit
         if shortfall > 0:
             return int(shortfall / self._income) + 1
-        window = self._window(rows)
+        window = self._engine.latest_window(rows)
         held = self._engine.stream.taps
         solution = None if window.silent else acquisition.acquire(window, settings, held)
         self._credit -= _OVERHEAD if window.silent else self._effort(rows)
@@ -119,13 +95,7 @@ class Searcher:
             self._failures += 1
             return min(clean // (3 if reserve == 0 else 6), settings.rows(24))
         self._credit -= _FOLLOW_UP * self._effort(rows)
-        offset = None
-        if self._engine.state["locked"]:
-            offset = self._continuing_offset(window, solution, _OPEN_EYE_LIKENESS)
-            if offset is None or not 0 <= offset <= settings.max_offset:
-                self._engine.set(locked=False)
-                offset = None
-        self._adopt(window, solution, offset)
+        self.timing.start_with(window, solution)
         self._quiet_reviews = 0
         return rows // 2
 
@@ -156,7 +126,7 @@ class Searcher:
 
     def _reconsider(self, rows: int, clean: int, only_finer: bool = False) -> bool:
         """Take better taps if the latest `rows` show any, and return whether they did."""
-        engine, settings, window = self._engine, self._settings, self._window(rows)
+        engine, settings, window = self._engine, self._settings, self._engine.latest_window(rows)
         if window.silent:
             return False
         current = best = acquisition.from_taps(window, engine.stream.taps, settings.best_stage)
@@ -174,44 +144,5 @@ class Searcher:
         better = best.stage > stage or (best is not current and best.stage == stage)
         if not better or acquisition.is_pattern(best, settings):
             return False
-        self._change_to(window, best, current)
+        self.timing.change_to(window, best, current)
         return True
-
-    def _change_to(self, window: Window, best: Solution, current: Solution) -> None:
-        if not self._engine.state["locked"]:
-            self._adopt(window, best, None)
-            return
-        wanted = self._continuing_offset(window, best, 0.5)
-        if wanted is None:
-            # The taps have stopped showing the symbols, so there is no timing to keep.
-            self._engine.set(locked=False)
-            self._adopt(window, best, None)
-            return
-        offset = min(max(wanted, 0), self._settings.max_offset)
-        fallback = best
-        if offset != wanted:
-            # The best taps lie outside the history: slip only if the nearest ones are much worse.
-            fits = window.shifted(best, [wanted - offset], 1)
-            if not fits:
-                return
-            fallback = window.solve(fits[0][0], best.stage, 4, fits[0][1])
-        if fallback.cost <= _WORTH_A_SLIP * best.cost:
-            self._adopt(window, fallback, offset)
-        elif best.stage > current.stage or current.cost > _WORTH_A_SLIP * best.cost:
-            self.slips += 1
-            self._adopt(window, best, None)
-
-    def _continuing_offset(self, window: Window, solution: Solution, likeness: float) -> int | None:
-        """Return where new taps must sit to carry on the output's timing, if it has any."""
-        engine, settings = self._engine, self._settings
-        current = engine.recent_output(engine.stream.taps, 0, window.count)
-        reach = min(settings.delay + MARGIN, window.count // 2)
-        lag = lag_between(solution.output, current, reach, likeness)
-        return None if lag is None else int(engine.state["offset"]) - lag
-
-    def _adopt(self, window: Window, solution: Solution, continuing: int | None) -> None:
-        state, offset = self._engine.state, continuing
-        if offset is None:
-            offset = self._settings.delay - strongest_path_lag(window, solution)
-        following = state["tracking"] and state["stage"] == DECISIONS and continuing is not None
-        self._engine.adopt(solution, offset, keep_carrier=bool(following))

@@ -102,7 +102,7 @@ class Equalizer:
     @property
     def slips(self) -> int:
         """How often the timing had to jump while locked, as a drifting sample clock makes it."""
-        return self._searcher.slips
+        return self._searcher.timing.slips
 
     @property
     def frozen(self) -> bool:
