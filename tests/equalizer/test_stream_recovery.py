@@ -47,6 +47,7 @@ def test_a_gain_step(gain, constellation):
     samples[END:] *= gain
     symbols = equalizer.process(samples)
     assert_recovered(equalizer, symbols, sent)
+    assert np.abs(symbols).max() < 5.7
     assert np.mean(np.abs(symbols[END + 1000 :]) ** 2) == pytest.approx(1, abs=0.05)
 
 

@@ -30,7 +30,7 @@ def platform():
     with (
         tempfile.TemporaryDirectory() as scratch,
         # Companion would replace the user's own cache, and start a process to look for docstrings.
-        mock.patch.object(Constants, "CACHE_FILE", f"{scratch}/cache.json"),
+        mock.patch.object(Constants, "CACHE_FILE", f"{scratch}/cache.json", create=True),
         mock.patch.object(loaded, "_docstring_extractor"),
     ):
         loaded.build_library([*stock, str(DEFINITIONS)])

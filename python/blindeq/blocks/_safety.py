@@ -15,18 +15,19 @@ _kept_for_good: dict[int, object] = {}
 
 
 def _keep_alive(block: object) -> None:
-    """Tie a block to the top block that is connecting it.
+    """Tie a block to the top block, or the hierarchical block of ours, that is connecting it.
 
     GNU Radio holds no reference to a Python block and crashes once it is collected. Nor does it
-    tell the block who connects it, so that is read from the call stack. With no top block there,
+    tell the block who connects it, so that is read from the call stack. With neither of them there,
     the block is kept until the program ends.
     """
     frame = inspect.currentframe()
     while frame is not None:
         if frame.f_globals.get("__name__") == gr.hier_block2.__module__:
             owner = frame.f_locals.get("self")
-            if isinstance(owner, gr.top_block):
-                vars(owner).setdefault("_blindeq_blocks", {})[id(block)] = block
+            if isinstance(owner, gr.top_block | SafeBlock):
+                if owner is not block:
+                    vars(owner).setdefault("_blindeq_blocks", {})[id(block)] = block
                 return
         frame = frame.f_back
     _kept_for_good[id(block)] = block

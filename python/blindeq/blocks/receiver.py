@@ -5,10 +5,10 @@ from typing import Any
 from gnuradio import filter as filters
 from gnuradio import gr
 
-import blindeq.blocks
 from blindeq._checks import flag, real_number
 from blindeq.blocks._receiver_stages import BackfillStage, TimingStage
 from blindeq.blocks._safety import SafeBlock, _keep_alive
+from blindeq.blocks.cd_equalizer import cd_equalizer
 from blindeq.reception.backfill import Backfill
 from blindeq.reception.channel_filter import channel_filter
 from blindeq.reception.retimer import MIN_SPS
@@ -56,9 +56,7 @@ class receiver(SafeBlock, gr.hier_block2):
         real_input, rolloff = flag("real_input", real_input), real_number("rolloff", rolloff, 0, 1)
         has_points = not (isinstance(constellation, str) and constellation.lower() == "cm")
         equalizing = num_taps, _EQUALIZER_SPS, constellation
-        # Importing this class from its module would put the module in its place in the package.
-        equalizer: Any = blindeq.blocks.cd_equalizer
-        self._equalizer = equalizer(*equalizing, carrier_recovery=has_points)
+        self._equalizer = cd_equalizer(*equalizing, carrier_recovery=has_points)
         self._backfill = BackfillStage(Backfill(*equalizing, has_points), _EQUALIZER_SPS)
 
         item_size = gr.sizeof_float if real_input else gr.sizeof_gr_complex

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from blindeq._files import replacing
+from blindeq._files import check_destinations, replacing, termination_as_interrupt
 from blindeq.link.constellations import CONSTELLATIONS
 from blindeq.recordings.reader import open_recording
 from blindeq.recordings.writer import output_files
@@ -107,7 +107,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.header_bytes,
     )
     _warn(notes)
-    job.check_destinations(_destinations(arguments), recording.files)
+    check_destinations(_destinations(arguments), recording.files)
     plan = make_plan(
         recording,
         sps=arguments.sps,
@@ -122,7 +122,7 @@ def run(arguments: argparse.Namespace) -> int:
         window=arguments.window,
         follow_clock=not arguments.fixed_clock,
     )
-    with job.termination_as_interrupt():
+    with termination_as_interrupt():
         job.receive(receiver, arguments.output, show_progress=not arguments.quiet)
         late_notes = summary.warnings_of(receiver)
         _warn(late_notes)

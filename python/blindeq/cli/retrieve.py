@@ -12,12 +12,11 @@ import numpy as np
 import scipy.io
 from tqdm import tqdm
 
-from blindeq._files import replacing
+from blindeq._files import check_destinations, replacing, termination_as_interrupt
 from blindeq.retrieval import METHODS, Retriever, sc_prime, squared_error
 from blindeq.retrieval.error_measures import AMBIGUITIES
 from blindeq.retrieval.starts import STARTS
 from blindeq.retrieval.stored_problem import StoredProblem
-from blindeq.studies.capture.job import check_destinations, termination_as_interrupt
 
 _NOT_CONVERGED = 1
 _BATCH_METHOD = "sc_prime"

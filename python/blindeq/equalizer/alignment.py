@@ -50,7 +50,7 @@ def _path_strengths(window: Window, symbols: np.ndarray, longest: int) -> np.nda
 
 def lag_between(later: np.ndarray, earlier: np.ndarray, reach: int, likeness: float) -> int | None:
     """Return by how many symbols one output trails another, or None if they correlate less."""
-    later, earlier = later[-(4 * reach + 128) :], earlier[-(4 * reach + 128) :]
+    later, earlier = (output[-(4 * reach + 128) :].astype(complex) for output in (later, earlier))
     size = 2 << later.size.bit_length()
     lags = np.arange(-reach, reach + 1)
     product = np.fft.ifft(np.fft.fft(later, size) * np.fft.fft(earlier, size).conj())[lags]

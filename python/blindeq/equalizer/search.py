@@ -115,7 +115,7 @@ class Searcher:
             if changed:
                 return settings.rows(24)
         if clean < settings.longest_review:
-            return clean * 2 // 3
+            return clean // 4 if state["stage"] < settings.best_stage else clean * 2 // 3
         self._quiet_reviews = 0 if changed else min(self._quiet_reviews + 1, 8)
         if state["stage"] < settings.best_stage and not state["rest"]:
             return settings.rows(24) * (1 + self._quiet_reviews)

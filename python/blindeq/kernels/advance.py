@@ -15,6 +15,10 @@ from blindeq.kernels.stream import Stream
 from blindeq.kernels.targets import DECISIONS, follow_carrier
 from blindeq.kernels.tracking import solve
 
+# Until the gain has followed a rise in level, the output would throw the loops downstream.
+_LOUDEST_OUTPUT = 4.0
+_NO_LIMIT = 3e38
+
 
 @repeatable_kernel
 def _drop_old_history(stream: Stream, state: Any) -> None:
@@ -35,7 +39,7 @@ def _filter(stream: Stream, state: Any, samples: np.ndarray, symbols: np.ndarray
     at, count, output = state.now - state.origin, symbols.size // 2, stream.output
     split_samples(samples, state.sps, stream.samples, at)
     filter_rows(stream.samples, stream.lanes, stream.taps, at - state.offset, count, output, at)
-    interleave(output, at, symbols)
+    interleave(output, at, _NO_LIMIT if state.frozen else _LOUDEST_OUTPUT, symbols)
     state.now += count
     if state.best_stage != DECISIONS:
         return

@@ -9,7 +9,7 @@ Both are float32. The misfit is updated, never recomputed, so it keeps its digit
 
 import numpy as np
 
-from blindeq.kernels.jit import kernel
+from blindeq.kernels.jit import float32, kernel
 from blindeq.kernels.quartic import penalised_argmin, quartic_argmin
 
 Columns = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -69,7 +69,7 @@ def _best_step(
     gives both quartics.
     """
     first, count = span
-    cc = cp = cq = cr = pp = pq = qq = rp = rq = np.float32(0.0)
+    cc = cp = cq = cr = pp = pq = qq = rp = rq = float32(0.0)
     for m in range(count):
         a, b = real[first + m], imag[first + m]
         c = a * a + b * b
@@ -141,7 +141,7 @@ def sweep(
                 fit[line, rows[starts[n] + k]] = seen[line, k]
     objective = 0.0
     for m in range(fit.shape[1]):
-        objective += np.float64(fit[2, m]) ** 2
+        objective += (1.0 * fit[2, m]) ** 2
     for n in range(x.size):
         objective += penalties[n] * (abs(x[n].real) + abs(x[n].imag))
     return objective

@@ -41,11 +41,12 @@ def split_samples(pairs: np.ndarray, sps: int, samples: np.ndarray, at: int) -> 
 
 
 @repeatable_kernel
-def interleave(signal: np.ndarray, at: int, pairs: np.ndarray) -> None:
-    """Fill interleaved float32 `pairs` from a split signal."""
-    real, imag = signal[0, at:], signal[1, at:]
+def interleave(signal: np.ndarray, at: int, limit: float, pairs: np.ndarray) -> None:
+    """Fill interleaved float32 `pairs` from a split signal, scaling down any part past `limit`."""
+    real, imag, ceiling = signal[0, at:], signal[1, at:], float32(limit)
     for n in range(pairs.size // 2):
-        pairs[2 * n], pairs[2 * n + 1] = real[n], imag[n]
+        scale = ceiling / max(abs(real[n]), abs(imag[n]), ceiling)
+        pairs[2 * n], pairs[2 * n + 1] = scale * real[n], scale * imag[n]
 
 
 @repeatable_kernel
