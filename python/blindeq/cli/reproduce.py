@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=SIZES,
         default="quick",
         help="tiny only shows that all runs; quick takes minutes; paper has the papers' sizes and "
-        "trials, and takes hours (default: quick)",
+        "trials, and takes far longer (default: quick)",
     )
     add("--trials", type=int, metavar="N", help="trials a point, in place of the size's own")
     add("--output", default="figures", metavar="FOLDER", help="where to write (default: figures)")

@@ -46,11 +46,18 @@ def _error(
 def sparse_example(bench: Bench) -> Outcome:
     """Zeng and So, figure 7: one sparse signal as six methods recover it."""
     shape = bench.pick((12, 1), (64, 5), (64, 5))
-    runs = bench.run(partial(_example, shape), _METHODS, 1)
-    title = f"Magnitudes recovered at N={shape[0]}, K={shape[1]}, M=2N, one start, no refit"
+    count = bench.count(5, 25)
+    runs = bench.run(partial(_example, shape), _METHODS, count)
+    # One problem could flatter or wrong the methods, so show a typical one.
+    typical = np.argsort([squared_error(*run) for run in runs[0]])[count // 2]
+    title = (
+        f"N={shape[0]}, K={shape[1]}, M=2N, one start, no refit: "
+        f"of {count} problems, the one with l1-CCD's median error"
+    )
     figure, axes = panels(title, 2, 3, (3.8, 2.8))
     errors = []
-    for panel, method, [(estimate, x)] in zip(axes, _METHODS, runs, strict=True):
+    for panel, method, trials in zip(axes, _METHODS, runs, strict=True):
+        estimate, x = trials[typical]
         errors.append([squared_error(estimate, x)])
         panel.plot(np.flatnonzero(x), np.abs(x[x != 0]), "ko", fillstyle="none", label="True")
         panel.stem(np.abs(estimate), markerfmt="C3.", linefmt="C3-", basefmt=" ", label="Found")
