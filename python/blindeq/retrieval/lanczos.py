@@ -28,6 +28,8 @@ def leading_eigenpairs(
         vector = apply(vector)
         overlaps = (known @ vector.conj()).conj()
         vector = vector - overlaps @ known
+        # One pass lets rounding grow at every step, until the eigenvalues are far too large.
+        vector -= (known @ vector.conj()).conj() @ known
         length = np.sqrt(np.vdot(vector, vector).real)
         tridiagonal[step, step], tridiagonal[step + 1, step] = overlaps[-1].real, length
         exhausted = step + 1 == steps or length <= 1e-7 * abs(tridiagonal[0, 0])

@@ -22,7 +22,6 @@ def rank_one(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Steps
     """
     rows, size = problem.magnitudes.size, energy(x) or 1.0
     factors, images = [x, x], [problem.forward(x)] * 2
-    ceiling = 0.4
     for iteration in itertools.count(1):
         yield (factors[0] + factors[1]) / 2, problem.intensity_misfit((images[0] + images[1]) / 2)
         coupling = _COUPLING / size * math.exp(-_COUPLING_DECAY * iteration)
@@ -33,6 +32,7 @@ def rank_one(problem: Problem, x: np.ndarray, rng: np.random.Generator) -> Steps
             change = problem.forward(gradient)
             # The objective is quadratic in one factor, so the longest step that lowers it is known.
             curvature = energy(change * images[fixed]) / rows + coupling * energy(gradient)
+            ceiling = 0.4
             if curvature > 0.0:
                 ceiling = min(ceiling, 1.8 * size * energy(gradient) / curvature)
             step = scheduled_step(iteration, ceiling) / size
