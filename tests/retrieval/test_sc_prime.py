@@ -35,6 +35,24 @@ def test_fewer_measurements_than_unknowns(scale):
     assert np.all(np.diff(result.history) <= 1e-12 * result.history[:-1])
 
 
+@pytest.mark.parametrize("rows", [16, 32, 64])
+def test_signals_that_are_not_sparse_are_not_called_recovered(rows):
+    rng = np.random.default_rng(2)
+    matrix, signals = normal(rng, rows, 32), normal(rng, 32, 20)
+    result = sc_prime(matrix, intensities=powers(matrix, signals))
+    assert median_error(result.x, signals) > 0.5
+    assert result.status == "underdetermined"
+    assert set(result.statuses) == {"underdetermined"}
+
+
+def test_each_signal_has_its_own_status():
+    signals = X.copy()
+    signals[:, 3], signals[:, 4] = normal(np.random.default_rng(2), 32) / 4, 0
+    result = sc_prime(A, intensities=powers(A, signals))
+    assert result.converged
+    assert result.statuses[2:5] == ("settled", "underdetermined", "exact")
+
+
 def test_an_unknown_dictionary_is_learnt():
     atoms = normal(np.random.default_rng(1), 12, 16)
     atoms /= np.linalg.norm(atoms, axis=0)

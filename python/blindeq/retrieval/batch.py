@@ -8,6 +8,7 @@ import numpy as np
 from blindeq._checks import flag, one_of, real_number, whole_number
 from blindeq.retrieval import limits
 from blindeq.retrieval.attempt import Attempt
+from blindeq.retrieval.batch_verdict import batch_status, column_statuses
 from blindeq.retrieval.inputs import (
     Callback,
     Seed,
@@ -18,7 +19,6 @@ from blindeq.retrieval.inputs import (
     measurements,
 )
 from blindeq.retrieval.problem import Problem, normalised
-from blindeq.retrieval.ranking import PLAUSIBLE_NOISE, SINGLE_PRECISION
 from blindeq.retrieval.result import BatchRetrieval
 from blindeq.retrieval.sensing import Sensing
 from blindeq.retrieval.solvers.dictionary import Learner, cosine_atoms, first_signals, random_atoms
@@ -47,16 +47,6 @@ def _matrix(name: str, value: Any, shape: tuple[int, int], real: bool) -> np.nda
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
     return (array.real if real else array).astype(np.complex128)
-
-
-def _status(residual: float, attempt: Attempt, spare: float) -> str:
-    if not attempt.settled:
-        return "iteration_limit"
-    if spare <= 0.0:
-        return "underdetermined"
-    if residual <= SINGLE_PRECISION:
-        return "exact"
-    return "settled" if residual < PLAUSIBLE_NOISE else "poor_fit"
 
 
 def sc_prime(
@@ -121,7 +111,8 @@ def sc_prime(
         x, codes = typed(np.zeros(shape, complex)), typed(np.zeros((count, shape[1]), complex))
         residual = float(values.any())
         status = "poor_fit" if residual else "exact"
-        return BatchRetrieval(x, status, residual, np.zeros(1), 0, typed(atoms), codes)
+        each = tuple("poor_fit" if column.any() else "exact" for column in values.T)
+        return BatchRetrieval(x, status, residual, np.zeros(1), 0, typed(atoms), codes, each)
     *scaled, gain = normalised(kind, values)
     problem, scale = Problem(sensing, scaled[0], scaled[1], kind, real), sensing.column_scale[0]
     unit = gain / scale
@@ -134,7 +125,7 @@ def sc_prime(
     if callback is not None:
         attempt.callback = lambda iteration, x: callback(iteration, typed(x * unit))
     weight = sensing.squared_norm if coupling is None else coupling / scale / scale
-    learner = Learner(problem, x, atoms, weight)
+    learner = Learner(problem, x, atoms.copy(), weight)
     if penalty is None:
         x = learner.run_in_stages(attempt)
     else:
@@ -144,16 +135,17 @@ def sc_prime(
     if given is not None and given.any():
         anchors = np.sum(x * given.conj(), axis=0)
     factors = unit * np.exp(-1j * np.angle(anchors))
-    status, history = (
-        _status(residual, attempt, learner.spare_fraction()),
-        np.array(attempt.history),
-    )
+    status, statuses = "iteration_limit", ["iteration_limit"] * shape[1]
+    if attempt.settled:
+        statuses = column_statuses(problem, x, atoms, learner.codes)
+        status = batch_status(problem, statuses)
     return BatchRetrieval(
         typed(x * factors),
         status,
         residual,
-        history,
+        np.array(attempt.history),
         1,
-        typed(atoms),
+        typed(learner.atoms),
         typed(learner.codes * factors),
+        tuple(statuses),
     )

@@ -8,17 +8,14 @@ from blindeq._checks import one_of, whole_number
 from blindeq.retrieval import limits
 from blindeq.retrieval.batch import sc_prime
 from blindeq.retrieval.frames import MEASUREMENTS, Estimate
-from blindeq.retrieval.ranking import PLAUSIBLE_NOISE
 from blindeq.retrieval.result import BatchRetrieval
 from blindeq.retrieval.simulation import Sensor
 
 MAX_BATCH_SIZE = 2**16
-# The atoms that hold all but this share of a frame's energy may use up half its measurements.
-_NEGLIGIBLE_ENERGY, _MOST_SPENT = 0.01, 0.5
 
 
 class BatchSolver:
-    """Calls `sc_prime` with `options`, and judges each frame of the batch by its own fit."""
+    """Calls `sc_prime` with `options`, and gives each frame of the batch its own outcome."""
 
     def __init__(self, A: Any, measurement: str, batch_size: int, **options: Any) -> None:
         self._measurement = one_of("measurement", measurement, MEASUREMENTS)
@@ -47,21 +44,11 @@ class BatchSolver:
         gaps = self._model.measure(result.x.T) - lit
         residuals = np.linalg.norm(gaps, axis=1) / np.linalg.norm(lit, axis=1)
         for column, index in enumerate(np.flatnonzero(is_lit)):
-            status = self._status(result, column, residuals[column])
+            status = result.statuses[column]
             converged = status in ("exact", "settled")
             x = result.x[:, column]
             estimates[index] = Estimate.checked(x, status, residuals[column], converged)
         return estimates
-
-    def _status(self, result: BatchRetrieval, column: int, residual: float) -> str:
-        if result.status not in ("settled", "poor_fit"):
-            return result.status
-        # A frame caught in a false minimum is fitted all the same, by spending many atoms on it.
-        energies = np.cumsum(np.sort(np.abs(result.codes[:, column]) ** 2))
-        used = min(np.sum(energies > _NEGLIGIBLE_ENERGY * energies[-1]), self.shape[1])
-        if used * (2 if np.iscomplexobj(result.x) else 1) > _MOST_SPENT * self.shape[0]:
-            return "underdetermined"
-        return "settled" if residual < PLAUSIBLE_NOISE else "poor_fit"
 
     def _run(self, frames: np.ndarray) -> BatchRetrieval:
         given: dict[str, Any] = {self._measurement: frames.T}

@@ -17,6 +17,11 @@ PLAUSIBLE_NOISE = 0.2
 _COMPLEX_ADVANTAGE = 0.7
 
 
+def plausible_noise(spare: float) -> float:
+    """Return the most noise to believe in: with few measurements spare, false minima fit well."""
+    return min(PLAUSIBLE_NOISE, spare / 3.0)
+
+
 @dataclass
 class Candidate:
     """An attempt's outcome. Of the starts so far, `arrivals` ended here and `rivals` did not."""
@@ -48,8 +53,7 @@ class Candidate:
     @property
     def _is_plausible(self) -> bool:
         """Whether noise explains the misfit, even in weak rows, where a false minimum can hide."""
-        # The fewer measurements are spare, the better some false minima fit.
-        sensing, limit = self.problem.sensing, min(PLAUSIBLE_NOISE, self.spare / 3.0)
+        sensing, limit = self.problem.sensing, plausible_noise(self.spare)
         if self.noise >= limit or not sensing.has_uneven_rows:
             return self.noise < limit
         gains = np.where(sensing.row_powers > 1e-24, sensing.row_powers, np.inf) ** -0.5

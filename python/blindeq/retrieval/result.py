@@ -39,7 +39,11 @@ class Retrieval:
 
 @dataclass(frozen=True, eq=False)
 class BatchRetrieval(Retrieval):
-    """What `sc_prime` returns: `x` is N x P, and close to `dictionary @ codes`."""
+    """What `sc_prime` returns: `x` is N x P, and close to `dictionary @ codes`.
+
+    `statuses` has the status of each column, and `status` is that of most of them.
+    """
 
     dictionary: np.ndarray = field(repr=False)
     codes: np.ndarray = field(repr=False)
+    statuses: tuple[str, ...] = field(repr=False)

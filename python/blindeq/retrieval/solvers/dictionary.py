@@ -96,7 +96,7 @@ class Learner:
             if learn:
                 _update_atoms(self.atoms, self.codes, self.x)
 
-    def spare_fraction(self) -> float:
+    def _spare_fraction(self) -> float:
         """Return the share of the measurements that a typical signal's codes leave over."""
         used = float(np.median(np.count_nonzero(self.codes, axis=0)))
         return self._problem.spare_fraction(min(used, len(self.x)))
@@ -123,7 +123,7 @@ class Learner:
         while True:
             attempt.run(self.steps(2.0 * rows * threshold, is_ample), limit=limit)
             floor = max(0.5 * unit * self._noise() if is_ample else 0.0, _LOWEST_THRESHOLD)
-            is_crowded = not is_ample and self.spare_fraction() < _LEAST_SPARE
+            is_crowded = not is_ample and self._spare_fraction() < _LEAST_SPARE
             if is_crowded or floor > 0.8 * threshold or not attempt.iterations_left:
                 break
             threshold, limit = max(floor, threshold / 3.0), _STAGE_STEPS
