@@ -167,3 +167,26 @@ def test_inputs_are_neither_changed_nor_kept():
     A[:] = 0
     assert error(solver.solve(intensities=b, start=start).x, x) < 1e-8
     np.testing.assert_array_equal(start, 1)
+
+
+@pytest.mark.parametrize("method", ["gs", "ccd"])
+def test_a_false_minimum_is_not_taken_for_noise_where_measurements_are_few(method):
+    failures = 0
+    for seed in range(150):
+        A, x = dense_problem(24, 8, seed)
+        result = retrieve(A, intensities=powers(A, x), method=method, seed=seed)
+        failures += not result.converged
+        assert result.converged == (error(result.x, x) < 1e-5)
+    assert failures > 0
+
+
+def test_a_wrong_phase_between_weakly_linked_parts_is_not_taken_for_noise():
+    failures = 0
+    for seed in range(12):
+        A, x = dense_problem(100, 8, seed)
+        A[:40, :4] = A[40:80, 4:] = 0
+        A[80:] *= 0.1
+        result = retrieve(A, intensities=powers(A, x), method="gs", start="random", seed=seed)
+        failures += result.status == "poor_fit"
+        assert not result.converged or error(result.x, x) < 1e-5
+    assert failures > 0

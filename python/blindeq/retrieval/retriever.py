@@ -21,6 +21,7 @@ from blindeq.retrieval.methods import METHODS, TABLE
 from blindeq.retrieval.problem import Problem, normalised
 from blindeq.retrieval.ranking import Candidate, better, real_or_complex
 from blindeq.retrieval.result import Retrieval
+from blindeq.retrieval.second_opinion import is_refuted
 from blindeq.retrieval.sensing import Sensing
 from blindeq.retrieval.starts import STARTS, named_start
 
@@ -117,7 +118,8 @@ class Retriever:
         if not np.isfinite(x).all():
             raise ValueError(f"x is too large for floating point: scale A up or the {kind} down")
         x = with_phase_convention(x, given, self._sensing.is_real)
-        return Retrieval(x, best.status, best.residual, np.array(best.attempt.history), starts)
+        status = "poor_fit" if best.status == "settled" and is_refuted(best) else best.status
+        return Retrieval(x, status, best.residual, np.array(best.attempt.history), starts)
 
     def _problems(
         self, kind: str, values: np.ndarray, given: np.ndarray | None

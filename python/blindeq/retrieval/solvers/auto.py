@@ -49,7 +49,7 @@ def _reflection_count(sensing: Sensing, attempt: Attempt) -> int:
     return int(min(wanted, most, attempt.max_iterations))
 
 
-def _search(problem: Problem, attempt: Attempt) -> np.ndarray:
+def search(problem: Problem, attempt: Attempt) -> np.ndarray:
     """Reflect from a fresh start, then descend on the magnitude misfit, whose basin is wider."""
     sensing, basis, goal = problem.sensing, None, _BASIN
     if is_worth_factoring(sensing):
@@ -102,7 +102,7 @@ def auto(problem: Problem, start: Callable[[], np.ndarray], attempt: Attempt) ->
         return sparse
     attempt.escapes = True
     if attempt.index > 0:
-        return _descend_whitened(problem, _search(problem, attempt), attempt)
+        return _descend_whitened(problem, search(problem, attempt), attempt)
     x = attempt.run(conjugate_gradients(problem, start(), problem.kind), limit=_QUICK_STEPS)
     if attempt.settled or attempt.iterations_left == 0:
         return x
