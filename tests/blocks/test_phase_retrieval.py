@@ -1,13 +1,17 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+import threadpoolctl
 import yaml
 from gnuradio import blocks, gr
 from scipy.sparse.linalg import LinearOperator
 
 import blindeq.blocks
 from blindeq.retrieval import METHODS, CodedDiffraction, gaussian_matrix
+from blindeq.retrieval.frames import FrameRetriever
 from support import companion
 from support.flowgraph import run_flowgraph, wait_until
 from support.vectors import collect, complex_normal, error, estimates_of, source_of, worst_error
@@ -201,3 +205,31 @@ def test_companions_ports_follow_the_matrix(matrix):
     assert companion.errors(placed) == []
     assert 4 * placed.sinks[0].vlen == made.input_signature().sizeof_stream_item(0)
     assert 8 * placed.sources[0].vlen == made.output_signature().sizeof_stream_item(0)
+
+
+def in_a_passing_thread(function, **keywords):
+    """A limit belongs to the thread that set it for as long as that lives."""
+    with ThreadPoolExecutor(1) as executor:
+        return executor.submit(function, **keywords).result()
+
+
+def test_blas_has_one_thread_while_the_block_runs_and_no_longer():
+    pools, seen = threadpoolctl.ThreadpoolController().select(user_api="blas"), []
+
+    def forward(x):
+        seen.append({pool["num_threads"] for pool in pools.info()})
+        return A @ x
+
+    operator = LinearOperator(A.shape, forward, lambda y: A.conj().T @ y, dtype=complex)
+    limit = in_a_passing_thread(pools.limit, limits=2)
+    estimates_of(blindeq.blocks.phase_retrieval(operator, method="wfos"), POWERS[:1])
+    forward(X[0])
+    in_a_passing_thread(limit.restore_original_limits)
+    assert seen[-2:] == [{1}, {2}]
+
+
+def test_a_frame_that_nothing_fits_gets_few_starts():
+    noise = np.random.default_rng(0).exponential(size=96)
+    bounded = FrameRetriever(A, seed=0).solve(intensities=noise)
+    assert (bounded.status, bounded.starts) == ("poor_fit", 4)
+    assert FrameRetriever(A, seed=0, restarts=16).solve(intensities=noise).starts > 4

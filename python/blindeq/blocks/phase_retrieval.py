@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio import gr
 
 from blindeq._checks import flag
+from blindeq.blocks._blas import OneBlasThread
 from blindeq.blocks._safety import SafeBlock
 from blindeq.blocks._vectors import (
     call_timer,
@@ -15,12 +16,11 @@ from blindeq.blocks._vectors import (
     vector_type,
     write_estimate,
 )
-from blindeq.retrieval.frames import Tracker
+from blindeq.retrieval.frames import FrameRetriever, Tracker
 from blindeq.retrieval.named_matrices import sensing_matrix
-from blindeq.retrieval.retriever import Retriever
 
 
-class phase_retrieval(SafeBlock, gr.sync_block):
+class phase_retrieval(SafeBlock, OneBlasThread, gr.sync_block):
     """Recovers x from each vector of |A x|^2 or |A x|, with the options of `blindeq.retrieve`.
 
     A is `matrix` (an array, a sparse matrix, an operator, or the name of one to draw from
@@ -103,7 +103,7 @@ class phase_retrieval(SafeBlock, gr.sync_block):
     def _configure(self, **changes: Any) -> None:
         with self._lock:
             settings = self._settings | changes
-            retriever = Retriever(**settings)
+            retriever = FrameRetriever(**settings)
             retriever.prepare()
             self._settings, self._retriever = settings, retriever
 

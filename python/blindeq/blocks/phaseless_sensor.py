@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from blindeq.blocks._blas import OneBlasThread
 from blindeq.blocks._safety import SafeBlock
 from blindeq.blocks._vectors import ignoring_bad_value, vector_type
 from blindeq.retrieval.named_matrices import sensing_matrix
 from blindeq.retrieval.simulation import Sensor
 
 
-class phaseless_sensor(SafeBlock, gr.sync_block):
+class phaseless_sensor(SafeBlock, OneBlasThread, gr.sync_block):
     """Turns each vector x into |A x|^2 or |A x|, with noise. A is given as to `phase_retrieval`.
 
     White Gaussian noise, `snr_db` below the mean square of the frame, is added to the measurements

@@ -9,6 +9,7 @@ import numpy as np
 from gnuradio import gr
 
 from blindeq._checks import real_number
+from blindeq.blocks._blas import OneBlasThread
 from blindeq.blocks._safety import SafeBlock
 from blindeq.blocks._vectors import estimate_ports, vector_type, write_estimate
 from blindeq.retrieval.frame_batches import BatchSolver
@@ -18,7 +19,7 @@ from blindeq.retrieval.named_matrices import sensing_matrix
 _POLL_SECONDS = 0.01
 
 
-class sc_prime(SafeBlock, gr.basic_block):
+class sc_prime(SafeBlock, OneBlasThread, gr.basic_block):
     """Recovers `batch_size` frames at a time, with the options of `blindeq.sc_prime`.
 
     The matrix, ports and tags are those of `phase_retrieval`. A Python block cannot see the end of
@@ -80,7 +81,7 @@ class sc_prime(SafeBlock, gr.basic_block):
 
     def start(self) -> bool:
         self._last_arrival = time.monotonic()
-        return True
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for input at the end of a stream ends the block, with whatever it holds.

@@ -6,13 +6,14 @@ import numpy as np
 from gnuradio import gr
 
 from blindeq._checks import flag
+from blindeq.blocks._blas import OneBlasThread
 from blindeq.blocks._safety import SafeBlock
 from blindeq.blocks._vectors import call_timer, estimate_ports, write_estimate
 from blindeq.retrieval.frames import Tracker
 from blindeq.retrieval.sliding import SlidingWindow
 
 
-class sliding_retrieval(SafeBlock, gr.basic_block):
+class sliding_retrieval(SafeBlock, OneBlasThread, gr.basic_block):
     """Identifies a filter from the power of its output, on input 0, and its input, on input 1.
 
     Every `hop` samples it gives the taps h that fit |convolve(samples, h)|^2 to the last `window`

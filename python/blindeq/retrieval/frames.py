@@ -12,6 +12,10 @@ from blindeq.retrieval.retriever import Retriever
 from blindeq.retrieval.starts import STARTS
 
 MEASUREMENTS = ("intensities", "magnitudes")
+# Four measurements an unknown determine a complex vector.
+ROWS_PER_UNKNOWN = 4
+# An ample frame is solved from the first starts; the rest would be spent on hopeless ones.
+AMPLE_RESTARTS = 4
 # A residual this many times the last is not the same noise: a false minimum, or a ruined frame.
 _JUMP = 3.0
 _NEGLIGIBLE_RESIDUAL = 1e-4
@@ -39,6 +43,22 @@ class Estimate(NamedTuple):
         return cls(x, status, float(residual), bool(converged))
 
 
+class FrameRetriever(Retriever):
+    """A `Retriever` for a stream, which must not be held up by a frame that nothing fits."""
+
+    def __init__(self, A: Any, **options: Any) -> None:
+        super().__init__(A, **options)
+        rows, unknowns = self.shape
+        is_easy = rows >= ROWS_PER_UNKNOWN * unknowns and self._sensing.live.any()
+        if options.get("restarts") is None and is_easy and not self._sensing.has_uneven_rows:
+            self._restarts = min(self._restarts, AMPLE_RESTARTS)
+
+    @property
+    def ambiguity(self) -> str:
+        """What the measurements hide, by its name in `align`."""
+        return "conjugate" if self._sensing.is_real else "phase"
+
+
 class Tracker:
     """Solves each frame from the estimate of the last, which also carries its global phase on."""
 
@@ -53,7 +73,7 @@ class Tracker:
         self._last: Estimate | None = None
         self._outliers = 0
 
-    def solve(self, retriever: Retriever, frame: np.ndarray) -> Estimate:
+    def solve(self, retriever: FrameRetriever, frame: np.ndarray) -> Estimate:
         """Return the estimate for a frame. One that cannot be solved leaves no trace."""
         last = self._last if self.warm_start else None
         try:
@@ -68,7 +88,9 @@ class Tracker:
             self._last, self._outliers = estimate, 0
         return estimate
 
-    def _best(self, retriever: Retriever, frame: dict[str, Any], last: Estimate | None) -> Estimate:
+    def _best(
+        self, retriever: FrameRetriever, frame: dict[str, Any], last: Estimate | None
+    ) -> Estimate:
         if last is None:
             return _estimate(retriever.solve(**frame, start=self._start))
         result = retriever.solve(**frame, start=last.x)
@@ -80,8 +102,7 @@ class Tracker:
         cold = _estimate(retriever.solve(**frame, start=self._start))
         if (cold.converged, -cold.residual) <= (warm.converged, -warm.residual):
             return warm
-        ambiguity = "conjugate" if retriever._sensing.is_real else "phase"
-        return cold._replace(x=align(cold.x, last.x, ambiguity=ambiguity))
+        return cold._replace(x=align(cold.x, last.x, ambiguity=retriever.ambiguity))
 
 
 def _estimate(result: Retrieval) -> Estimate:

@@ -7,18 +7,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from blindeq._checks import whole_number
 from blindeq.retrieval import limits
-from blindeq.retrieval.frames import Estimate, Tracker
+from blindeq.retrieval.frames import (
+    AMPLE_RESTARTS,
+    ROWS_PER_UNKNOWN,
+    Estimate,
+    FrameRetriever,
+    Tracker,
+)
 from blindeq.retrieval.guess import is_nearly_real
 from blindeq.retrieval.inputs import gaussian
-from blindeq.retrieval.retriever import Retriever
 
 MAX_TAPS = 1024
 MAX_WINDOW_ENTRIES = 2**24
 MAX_HOP = 2**30
-# Four measurements a tap determine a complex filter.
-_ROWS_PER_TAP = 4
-# An ample window is solved from the first starts; the rest would be spent on hopeless ones.
-_AMPLE_RESTARTS = 4
 _CONSTANT_ENVELOPE = 0.01
 # A tap is a path if its share of the energy is this many times residual^2 / rows, which is about
 # ten times what noise puts there.
@@ -42,15 +43,15 @@ class SlidingWindow:
         limits.check_size("window * num_taps", entries, MAX_WINDOW_ENTRIES, "shorten the window")
         self.hop = self.window if hop is None else whole_number("hop", hop, 1, MAX_HOP)
         is_auto = options.get("method", "auto") == "auto" and options.get("restarts") is None
-        if is_auto and self.window >= 2 * _ROWS_PER_TAP * taps:
-            options["restarts"] = _AMPLE_RESTARTS
+        if is_auto and self.window >= 2 * ROWS_PER_UNKNOWN * taps:
+            options["restarts"] = AMPLE_RESTARTS
         self.tracker, self._options = tracker, options
-        self._least_rows = min(_ROWS_PER_TAP * taps, self.window // 2)
+        self._least_rows = min(ROWS_PER_UNKNOWN * taps, self.window // 2)
         self._levels = np.full(self.window, np.nan)
         self._samples = np.full(self.window + taps - 1, np.nan, np.complex128)
         self.samples_wanted = self.hop
         # Checks the options, and compiles the kernels.
-        Retriever(gaussian(np.random.default_rng(0), (2 * taps, taps)), **options).prepare()
+        FrameRetriever(gaussian(np.random.default_rng(0), (2 * taps, taps)), **options).prepare()
 
     def push(self, levels: np.ndarray, samples: np.ndarray) -> Estimate | None:
         """Take up to `samples_wanted` of each, and return an estimate if that ends a hop."""
@@ -65,7 +66,7 @@ class SlidingWindow:
         if usable.sum() < self._least_rows:
             return Estimate.unsolved(self.num_taps, "too_few_samples")
         A = rows[usable]
-        estimate = self.tracker.solve(Retriever(A, **self._options), self._levels[usable])
+        estimate = self.tracker.solve(FrameRetriever(A, **self._options), self._levels[usable])
         return _flagged_if_ambiguous(estimate, A) if estimate.converged else estimate
 
     def reset(self) -> None:
