@@ -102,6 +102,15 @@ def test_sc_prime_solves_a_batch():
     assert result["dictionary"].shape == (16, 16)
 
 
+def test_sc_prime_exits_with_advice_if_a_frame_is_not_recovered(capsys):
+    wide, signals = complex_normal(3, 24, 32), np.ones((32, 4))
+    signals[:, 3] = complex_normal(4, 32).real
+    np.savez("p.npz", A=wide, magnitudes=abs(wide @ signals))
+    assert retrieve("p.npz --method sc_prime --real -o result.npz") == 1
+    assert "underdetermined" in capsys.readouterr().err
+    assert np.load("result.npz")["converged"].tolist() == [True, True, True, False]
+
+
 def test_a_poor_fit_is_saved_but_exits_with_advice(capsys):
     np.savez("p.npz", A=A, intensities=b[::-1])
     assert retrieve("p.npz --method ccd -o out.npy --json facts.json") == 1

@@ -1,14 +1,13 @@
 """`blindeq equalize`: from a recording to clean symbols."""
 
 import argparse
-import json
 import math
 import re
 import sys
 from pathlib import Path
-from typing import Any
 
-from blindeq._files import check_destinations, replacing, termination_as_interrupt
+from blindeq._files import check_destinations, termination_as_interrupt
+from blindeq.cli._report import add_report_options, json_files, report
 from blindeq.link.constellations import CONSTELLATIONS
 from blindeq.recordings.reader import open_recording
 from blindeq.recordings.writer import output_files
@@ -16,7 +15,6 @@ from blindeq.recordings.writer import output_files
 _NO_LOCK = 1
 _EXPONENTS = {"k": "e3", "K": "e3", "M": "e6", "G": "e9"}
 _PLOT_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_STANDARD_OUTPUT = "-"
 
 
 def _number(text: str) -> float:
@@ -83,14 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("-o", "--output", type=Path, metavar="PATH", help="symbols: .cf32, .sigmf-meta or .sigmf")
     add("--plot", type=Path, metavar="PATH", help="a picture: .png, .svg or .pdf")
-    add(
-        "--json",
-        nargs="?",
-        const=_STANDARD_OUTPUT,
-        metavar="PATH",
-        help="the results as JSON; with no path, in place of the printed report",
-    )
-    add("-q", "--quiet", action="store_true", help="show no progress")
+    add_report_options(add)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -129,7 +120,7 @@ def run(arguments: argparse.Namespace) -> int:
         written = str(arguments.output) if arguments.output and receiver.locked else None
         facts = summary.facts_of(receiver) | {"output": written, "warnings": notes + late_notes}
         lines = summary.lines_of(receiver) + ([("Symbols in", written)] if written else [])
-        _report(facts, lines, arguments.json)
+        report(arguments, facts, lines)
         if arguments.plot:
             from blindeq.studies.capture.plot import save_plot
 
@@ -147,23 +138,9 @@ def _destinations(arguments: argparse.Namespace) -> list[Path]:
         if arguments.plot.suffix.lower() not in _PLOT_ENDINGS:
             raise ValueError(f"--plot must end in one of {', '.join(_PLOT_ENDINGS)}")
         paths.append(arguments.plot)
-    if arguments.json not in (None, _STANDARD_OUTPUT):
-        paths.append(Path(arguments.json))
-    return paths
+    return paths + json_files(arguments)
 
 
 def _warn(notes: list[str]) -> None:
     for note in notes:
         print(f"blindeq equalize: warning: {note}", file=sys.stderr)
-
-
-def _report(facts: dict[str, Any], lines: list[tuple[str, str]], json_path: str | None) -> None:
-    document = json.dumps(facts, indent=2)
-    if json_path == _STANDARD_OUTPUT:
-        print(document)
-        return
-    if json_path is not None:
-        with replacing(json_path) as scratch:
-            scratch.write_text(document + "\n", encoding="utf-8")
-    for label, text in lines:
-        print(f"{label:<12} {text}".encode(errors="replace").decode())

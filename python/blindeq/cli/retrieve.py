@@ -2,7 +2,6 @@
 
 import argparse
 import collections
-import json
 import math
 import sys
 from pathlib import Path
@@ -13,15 +12,16 @@ import scipy.io
 from tqdm import tqdm
 
 from blindeq._files import check_destinations, replacing, termination_as_interrupt
+from blindeq.cli._report import LABEL_WIDTH, add_report_options, json_files, report
 from blindeq.retrieval import METHODS, Retriever, sc_prime, squared_error
 from blindeq.retrieval.error_measures import AMBIGUITIES
+from blindeq.retrieval.result import CONVERGED
 from blindeq.retrieval.starts import STARTS
 from blindeq.retrieval.stored_problem import StoredProblem
 
 _NOT_CONVERGED = 1
 _BATCH_METHOD = "sc_prime"
 _ENDINGS = (".npy", ".npz", ".mat")
-_STANDARD_OUTPUT = "-"
 _MOST_PRINTED = 64
 _SHARED_OPTIONS = ("real", "max_iterations", "tolerance", "penalty", "seed")
 _FRAME_OPTIONS = ("restarts", "sparsity", "no_refit")
@@ -70,14 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="PATH", help=".npy: x; .npz or .mat: x and its fit")
     add("--truth", metavar="ARRAY", help="the true x, used only to report the error")
     add("--ambiguity", choices=AMBIGUITIES, default="phase", help="what that error allows for")
-    add(
-        "--json",
-        nargs="?",
-        const=_STANDARD_OUTPUT,
-        metavar="PATH",
-        help="the results as JSON; with no path, in place of the printed report",
-    )
-    add("-q", "--quiet", action="store_true", help="show no progress")
+    add_report_options(add)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -101,8 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
         start = problem.signals("--start", start)
     if dictionary not in (None, "cosine", "random"):
         dictionary = problem.array(dictionary)
-    json_path = None if arguments.json in (None, _STANDARD_OUTPUT) else Path(arguments.json)
-    check_destinations([path for path in (output, json_path) if path], problem.paths)
+    check_destinations(([output] if output else []) + json_files(arguments), problem.paths)
 
     options = {name: getattr(arguments, name) for name in _SHARED_OPTIONS}
     with termination_as_interrupt():
@@ -115,7 +107,7 @@ def run(arguments: argparse.Namespace) -> int:
             results["error"] = [squared_error(*x, ambiguity=arguments.ambiguity) for x in pairs]
         if output is not None:
             _save(output, problem, results)
-        _report(problem, arguments, results, json_path)
+        _report(problem, arguments, results)
     for status in dict.fromkeys(results["status"]):
         if status in _ADVICE:
             print(f"blindeq retrieve: {status}: {_ADVICE[status]}", file=sys.stderr)
@@ -159,7 +151,9 @@ def _solve_batch(
     given = {name: value for name, value in options.items() if value is not None}
     with _progress(arguments, "step") as progress:
         result = sc_prime(problem.A, callback=lambda *_: progress.update(), **given)
-    return {"x": result.x, "dictionary": result.dictionary, "codes": result.codes, **_fit([result])}
+    fit = _fit([result]) | {"status": list(result.statuses)}
+    fit["converged"] = [status in CONVERGED for status in result.statuses]
+    return {"x": result.x, "dictionary": result.dictionary, "codes": result.codes, **fit}
 
 
 def _save(path: Path, problem: StoredProblem, results: dict[str, Any]) -> None:
@@ -177,12 +171,7 @@ def _save(path: Path, problem: StoredProblem, results: dict[str, Any]) -> None:
             scipy.io.savemat(stream, arrays, oned_as="column")
 
 
-def _report(
-    problem: StoredProblem,
-    arguments: argparse.Namespace,
-    results: dict[str, Any],
-    json_path: Path | None,
-) -> None:
+def _report(problem: StoredProblem, arguments: argparse.Namespace, results: dict[str, Any]) -> None:
     rows, columns = problem.A.shape
     output = None if arguments.output is None else str(arguments.output)
     facts = {"method": arguments.method, "measurement": problem.kind, "output": output}
@@ -192,13 +181,6 @@ def _report(
             # JSON has no infinity, which is the error against a truth of zero.
             values = [None if value == math.inf else value for value in values]
             facts[name] = values[0] if len(values) == 1 else values
-    document = json.dumps(facts, indent=2)
-    if json_path is not None:
-        with replacing(json_path) as scratch:
-            scratch.write_text(document + "\n", encoding="utf-8")
-    if arguments.json == _STANDARD_OUTPUT:
-        print(document)
-        return
     frames = f", {problem.num_frames} frames" if problem.num_frames > 1 else ""
     counts = collections.Counter(results["status"]).most_common()
     tally = ", ".join(f"{count} {status}" for status, count in counts)
@@ -211,10 +193,10 @@ def _report(
     if "error" in results:
         lines["Error"] = f"{_spread(results['error'])} (relative, squared)"
     lines["Estimate"] = output or "not saved: give -o x.npy, -o result.npz or -o result.mat"
-    for label, text in lines.items():
-        print(f"{label:<12} {text}".encode(errors="replace").decode())
     if output is None and results["x"].size <= _MOST_PRINTED:
-        print(np.array2string(problem.as_stored(results["x"]), precision=5))
+        x = problem.as_stored(results["x"])
+        lines["x"] = np.array2string(x, precision=5, max_line_width=100, prefix=" " * LABEL_WIDTH)
+    report(arguments, facts, lines.items())
 
 
 def _spread(values: list[float]) -> str:

@@ -8,7 +8,7 @@ from blindeq._checks import one_of, whole_number
 from blindeq.retrieval import limits
 from blindeq.retrieval.batch import sc_prime
 from blindeq.retrieval.frames import MEASUREMENTS, Estimate
-from blindeq.retrieval.result import BatchRetrieval
+from blindeq.retrieval.result import CONVERGED, BatchRetrieval
 from blindeq.retrieval.simulation import Sensor
 
 MAX_BATCH_SIZE = 2**16
@@ -45,9 +45,8 @@ class BatchSolver:
         residuals = np.linalg.norm(gaps, axis=1) / np.linalg.norm(lit, axis=1)
         for column, index in enumerate(np.flatnonzero(is_lit)):
             status = result.statuses[column]
-            converged = status in ("exact", "settled")
             x = result.x[:, column]
-            estimates[index] = Estimate.checked(x, status, residuals[column], converged)
+            estimates[index] = Estimate.checked(x, status, residuals[column], status in CONVERGED)
         return estimates
 
     def _run(self, frames: np.ndarray) -> BatchRetrieval:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+CONVERGED = ("exact", "settled")
+
 
 @dataclass(frozen=True, eq=False)
 class Retrieval:
@@ -29,7 +31,7 @@ class Retrieval:
     @property
     def converged(self) -> bool:
         """Whether `status` is "exact" or "settled"."""
-        return self.status in ("exact", "settled")
+        return self.status in CONVERGED
 
     @property
     def iterations(self) -> int:

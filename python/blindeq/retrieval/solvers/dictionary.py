@@ -83,12 +83,14 @@ class Learner:
     def steps(self, penalty: float, learn: bool = True) -> Steps:
         """Update the codes Z, the signals X and, with `learn`, the atoms D."""
         problem, coupling = self._problem, self._coupling
+        curvature = 0.0
         while True:
             y, gap = problem.forward(self.x), self.atoms @ self.codes - self.x
             prior = coupling * energy(gap) + penalty * float(np.abs(self.codes).sum())
             yield self.x, problem.magnitude_misfit(y) + prior / y.size
             conjugate = self.atoms.conj().T
-            curvature = float(np.linalg.eigvalsh(self.atoms @ conjugate)[-1]) or 1.0
+            if learn or not curvature:
+                curvature = float(np.linalg.eigvalsh(self.atoms @ conjugate)[-1]) or 1.0
             moved = self.codes - conjugate @ gap / curvature
             self.codes = shrink(moved, penalty / (2.0 * curvature * coupling))
             pull = coupling * (self.atoms @ self.codes - self.x) - problem.magnitude_gradient(y)
