@@ -147,3 +147,20 @@ def test_missing_files_and_folders_are_named(tmp_path):
 def test_real_urh_files(name, dtype):
     path = shared_file(f"formats/{name}")
     assert encoded(read_recording(path).samples[:], dtype) == path.read_bytes()
+
+
+@pytest.mark.parametrize(("dtype", "right", "wrong"), [("i1", "cs8", "cu8"), ("u1", "cu8", "cs8")])
+def test_bytes_of_the_other_sign_draw_a_warning(tmp_path, dtype, right, wrong):
+    steps = np.random.default_rng(0).normal(0, 15, 8000).round()
+    data = (steps + 128 * (dtype == "u1")).astype(dtype).tobytes()
+    read_recording(save(tmp_path / f"take.{right}", data))
+    with pytest.warns(RecordingWarning, match=f"--format {right}"):
+        read_recording(save(tmp_path / f"take.{wrong}", data))
+
+
+@pytest.mark.parametrize(("level", "noise"), [(90, 5), (127, 0)])
+def test_strong_symbols_are_not_taken_for_the_other_sign(tmp_path, level, noise):
+    rng = np.random.default_rng(0)
+    steps = (rng.choice([-level, level], 8000) + rng.normal(0, noise, 8000)).astype("i1")
+    recording = read_recording(save(tmp_path / "take.cs8", steps.tobytes()))
+    assert_array_equal(recording.samples.real, steps[::2] / 128)

@@ -155,3 +155,8 @@ def test_real_kiwisdr_file():
     assert len(recording.samples) == 360_960
     assert (recording.sample_rate, recording.center_frequency) == (12001, 77500)
     assert encoded(recording.samples[-512:], "<i2") == path.read_bytes()[-2048:]
+
+
+def test_wave64_under_the_name_wav(tmp_path):
+    soundfile.write(tmp_path / "long.wav", STEREO, 48000, "FLOAT", format="W64")
+    assert_array_equal(read_recording(tmp_path / "long.wav").samples, SIGNAL)

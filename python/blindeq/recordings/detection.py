@@ -11,6 +11,8 @@ from blindeq.recordings.wav import is_wav
 CONTAINERS = ("sigmf", "wav", "npy", "audio")
 _COMMON_TYPES = "cf32, cf64, cs16, cs8, cu8"
 _AUDIO_ENDINGS = ("flac", "ogg", "oga", "opus", "mp3", "w64", "aif", "aiff", "au", "caf")
+# FLAC, Ogg and Wave64, to which some recorders switch for long takes, keeping the name .wav.
+_AUDIO_MARKS = (b"fLaC", b"OggS", b"riff\x2e\x91\xcf\x11")
 _PACKED_MARKS = (
     b"\x1f\x8b\x08\x00",
     b"\x1f\x8b\x08\x08",
@@ -57,7 +59,7 @@ def _format_of_head(head: bytes) -> str | None:
         return "wav"
     if head.startswith(b"\x93NUMPY"):
         return "npy"
-    return "audio" if head.startswith((b"fLaC", b"OggS")) else None
+    return "audio" if head.startswith(_AUDIO_MARKS) else None
 
 
 def _refuse_unsupported(path: Path, head: bytes) -> None:

@@ -9,6 +9,7 @@ from blindeq.recordings.messages import option
 from blindeq.recordings.tables import BinaryTable, Contents, Extent, file_opener
 
 _ROWS_TO_JUDGE = 4096
+_OTHER_SIGN = {"cs8": "cu8", "cu8": "cs8"}
 
 
 def read_raw(path: Path, encoding: Encoding, is_complex: bool, header_bytes: int) -> Contents:
@@ -22,7 +23,22 @@ def read_raw(path: Path, encoding: Encoding, is_complex: bool, header_bytes: int
             f"its values are wild as {name}, so it may hold another type: "
             f"if so, name it, as in {option('format', 'cs16')}"
         )
+    if name in _OTHER_SIGN and _hugs_full_scale(table):
+        warnings.append(
+            f"as {name} its values crowd at full scale: unless the receiver was overloaded, "
+            f"give {option('format', _OTHER_SIGN[name])}"
+        )
     return Contents(table, is_complex, f"raw {name}", (path,), warnings=warnings)
+
+
+def _hugs_full_scale(table: BinaryTable) -> bool:
+    """Signed bytes read as unsigned, or the reverse, put small values at both ends of the range."""
+    with table.open() as read:
+        sizes = np.abs(read(0, min(table.rows, _ROWS_TO_JUDGE)))
+    # A generated file may hold nothing but the two extremes.
+    if sizes.size < _ROWS_TO_JUDGE or np.ptp(sizes) < 0.01:
+        return False
+    return bool(np.mean(sizes > 0.5) > 0.95 and np.mean(sizes > 0.9) > 0.2)
 
 
 def _looks_like_other_bytes(table: BinaryTable) -> bool:
