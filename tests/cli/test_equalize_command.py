@@ -268,3 +268,16 @@ def test_real_satellites_from_their_nominal_rate(equalize, name, nominal, measur
     _, report, symbols, _ = equalize(path, f"--symbol-rate {nominal} --constellation bpsk")
     assert report["symbol_rate"] == pytest.approx(measured, rel=2e-4)
     assert valid_frames(symbols) >= frames
+
+
+@pytest.mark.parametrize("constellation", ["bpsk", "qpsk"])
+def test_twice_the_true_rate_is_no_lock(equalize, constellation):
+    _, samples = capture(constellation=constellation)
+    status, _, _, errors = equalize(saved(samples), f"--sps 2 --constellation {constellation}")
+    assert status == 1
+    assert "no symbol clock" in errors
+
+
+def test_half_the_true_rate_does_not_pass_in_silence(equalize):
+    _, _, _, errors = equalize(saved(capture()[1]), "--sps 8")
+    assert "no symbol clock" in errors

@@ -9,6 +9,8 @@ from blindeq.studies.capture.receiver import Receiver
 from blindeq.studies.capture.verdict import eye_is_open
 
 FORMAT_VERSION = 1
+# A shorter lock shows no clock line even at the right rate.
+_SYMBOLS_FOR_A_LINE = 1024
 
 
 def _scaled(value: float | None, factor: float | None) -> float | None:
@@ -120,6 +122,12 @@ def warnings_of(receiver: Receiver) -> list[str]:
         notes.append(f"{count} samples were NaN or infinite, and were taken as zero")
     if len(receiver.plan.recording.tunings) > 1:
         notes.append("the receiver was retuned during the recording; one carrier served for all")
+    clock = receiver.front_end.clock
+    if clock and not clock.line_seen and receiver.quality.locked_symbols >= _SYMBOLS_FOR_A_LINE:
+        notes.append(
+            "no symbol clock was seen, so check the symbol rate: "
+            "a lock at half the true rate looks clean, but drops every other symbol"
+        )
     evm = receiver.quality.locked_evm()
     if evm and not eye_is_open(evm[1], receiver.alphabet):
         notes.append(

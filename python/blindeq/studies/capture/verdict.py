@@ -20,6 +20,7 @@ _SYMBOLS_TO_DECIDE = 512
 _LARGEST_RADIUS = 1.6
 _MOST_CARRIER, _MOST_CORRELATION = 0.8, 0.35
 _LEAST_SYMMETRY = 0.4
+_UNDOUBTED_EVM = 0.15
 
 
 def eye_is_open(evm: float, alphabet: Alphabet) -> bool:
@@ -37,8 +38,7 @@ def checked_runs(run: Run, alphabet: Alphabet, clock_is_in_doubt: bool) -> Itera
         # Noise passes for a signal now and then, but hardly ever for long.
         is_lasting = end - first >= min(3 * _BLOCK, run.symbols.size)
         part, first = run.part(first, end), end
-        believe_closed_eye = is_lasting and not clock_is_in_doubt
-        locked = is_signal and _are_symbols(part.symbols, alphabet, believe_closed_eye)
+        locked = is_signal and _are_symbols(part.symbols, alphabet, is_lasting, clock_is_in_doubt)
         yield replace(part, locked=locked)
 
 
@@ -52,7 +52,9 @@ def _stretches(symbols: np.ndarray) -> Iterator[tuple[int, bool]]:
         yield int(edges[last + 1]), bool(is_signal[last])
 
 
-def _are_symbols(symbols: np.ndarray, alphabet: Alphabet, believe_closed_eye: bool) -> bool:
+def _are_symbols(
+    symbols: np.ndarray, alphabet: Alphabet, is_lasting: bool, clock_is_in_doubt: bool
+) -> bool:
     """Believe an open eye, and perhaps a closed one if noise alone could have closed it."""
     points = alphabet.points
     if points is None:
@@ -63,13 +65,14 @@ def _are_symbols(symbols: np.ndarray, alphabet: Alphabet, believe_closed_eye: bo
         return False
     some = symbols[max(0, symbols.size - _SYMBOLS_TO_DECIDE) // 2 :][:_SYMBOLS_TO_DECIDE]
     evm = float(np.sqrt(np.mean(np.abs(some - nearest_points(points, some)) ** 2)))
-    # Unscrambled data are correlated too, so a wide open eye needs no more proof.
-    if eye_is_open(1.3 * evm, alphabet):
+    # Unscrambled data are correlated too, so a wide open eye needs no more proof. With no clock
+    # line it must be wider still: twice the true rate gives a fair eye, with every symbol twice.
+    if eye_is_open(1.3 * evm, alphabet) and (evm < _UNDOUBTED_EVM or not clock_is_in_doubt):
         return True
     # Neighbours that resemble each other are samples of one symbol: the rate given is too high.
     if abs(np.vdot(symbols[1:], symbols[:-1])) >= _MOST_CORRELATION * energy:
         return False
-    if eye_is_open(evm, alphabet) or not believe_closed_eye:
+    if eye_is_open(evm, alphabet) or not is_lasting or clock_is_in_doubt:
         return eye_is_open(evm, alphabet)
     # Noise adds nothing to the mean of this power, whereas another constellation cancels it.
     expected = np.mean(points**alphabet.symmetry)
