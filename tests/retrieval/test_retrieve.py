@@ -15,6 +15,7 @@ from support.retrieval_problems import (
     normal,
     powers,
     problem_for,
+    sparse_problem,
     with_noise,
 )
 
@@ -190,3 +191,11 @@ def test_a_wrong_phase_between_weakly_linked_parts_is_not_taken_for_noise():
         failures += result.status == "poor_fit"
         assert not result.converged or error(result.x, x) < 1e-5
     assert failures > 0
+
+
+@pytest.mark.parametrize("method", ["stela", "l1_ccd"])
+def test_a_wrong_support_chosen_among_many_is_not_taken_for_noise(method):
+    for seed in range(30):
+        A, x = sparse_problem(24, 128, 5, seed)
+        result = retrieve(A, intensities=powers(A, x), method=method, seed=seed)
+        assert not result.converged or error(result.x, x) < 0.05

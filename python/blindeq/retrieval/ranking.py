@@ -40,6 +40,8 @@ class Candidate:
         self.spare = self.problem.spare_fraction(free)
         # A method that picks its support has more freedom than its entries count for.
         self.is_determined = self.spare > (LEAST_SPARE if free < unknowns else 0) or unknowns == 1
+        # Each place chosen among many uses up measurements too, and lets a wrong support fit.
+        self._support_cost = free * math.log(unknowns / max(free, 1)) / y.size
         # A method stops on its own kind of misfit, which may not be the kind that was measured.
         goal = max(1.01 * self.attempt.tolerance, SINGLE_PRECISION)
         smaller = min(self.problem.intensity_misfit(y), self.problem.magnitude_misfit(y))
@@ -53,12 +55,12 @@ class Candidate:
     @property
     def _is_plausible(self) -> bool:
         """Whether noise explains the misfit, even in weak rows, where a false minimum can hide."""
-        sensing, limit = self.problem.sensing, plausible_noise(self.spare)
-        if self.noise >= limit or not sensing.has_uneven_rows:
-            return self.noise < limit
+        sensing, spare = self.problem.sensing, self.spare - self._support_cost
+        allowed = plausible_noise(spare) * max(spare, 0.02)
+        if self.residual >= allowed or not sensing.has_uneven_rows:
+            return self.residual < allowed
         gains = np.where(sensing.row_powers > 1e-24, sensing.row_powers, np.inf) ** -0.5
         gaps = np.abs(self.problem.forward(self.x)) - self.problem.magnitudes
-        allowed = limit * self.spare
         return energy(gains * gaps) < allowed**2 * energy(gains * self.problem.magnitudes)
 
     @property
