@@ -178,3 +178,40 @@ def test_pieces_cover_bursts_on_different_channels_in_bounded_memory():
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         equalize(SENT, **{name: value})
+
+
+def test_bpsk_with_long_runs_of_fill():
+    sent = random_symbols(10_000, "bpsk", seed=1)
+    sent[np.arange(sent.size) % 800 < 500] = 1
+    symbols = equalize(receive(sent), constellation="bpsk").symbols
+    assert sinr_db(symbols, sent, 1, 1, 9900) > 20.3
+
+
+def test_real_valued_levels_avoid_two_delays_at_right_angles():
+    assert max(gaps(lambda seed: multipath(seed, 3), 12, 4096, [-3, -1, 1, 3], 31, 30)) < 2
+
+
+@pytest.mark.parametrize(("period", "num_taps"), [(2, 5), (63, 5), (2, 21), (63, 21), (100, 21)])
+def test_a_record_that_only_repeats_gives_no_lock(period, num_taps):
+    for seed in range(4):
+        sent = np.resize(random_symbols(period, seed=seed), 4000)
+        assert not equalize(receive(sent, seed=seed), num_taps).locked
+
+
+def test_a_short_preamble_is_not_mistaken_for_its_look_alikes_in_the_data():
+    for seed in range(15):
+        sent = random_symbols(1000, "bpsk", seed=seed)
+        samples = receive(sent, [1, 0.4j, 0.2], 12, seed)
+        present = equalize(samples, constellation="bpsk", preamble=sent[:13])
+        assert present.preamble_found and np.mean(present.symbols.real * sent.real > 0) > 0.99
+        later = equalize(samples, constellation="bpsk", preamble=sent[500:513])
+        assert not later.preamble_found
+
+
+def test_a_carrier_that_changes_between_two_packets():
+    sent = random_symbols(8300, "16qam", seed=1)
+    sent[4000:4300] = 0
+    first, second = (receive(sent, [1, 0.3j, 0.1], 28, 1, offset) for offset in (0.005, -0.005))
+    samples = np.append(first[:4150], second[4150:])
+    symbols = equalize(samples, constellation="16qam", carrier_recovery=True).symbols
+    assert min(sinr_db(symbols, sent, 0, at, at + 3000) for at in (0, 5000)) > 25

@@ -139,6 +139,7 @@ def test_given_taps_are_clean_from_the_start_and_the_input_is_left_alone():
         ("constellation", "17qam"),
         ("constellation", [1]),
         ("constellation", [0, 0, 0, 1]),
+        ("constellation", [1, 2]),
         ("window", 20),
         ("window", 10**9),
         ("hop", 0),

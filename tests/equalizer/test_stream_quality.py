@@ -40,7 +40,8 @@ def test_any_constant_envelope_is_equalized():
     symbols = equalizer.process(samples)
     assert equalizer.locked
     assert np.std(np.abs(symbols[3000:])) < 0.05 < 0.2 < np.std(np.abs(samples))
-    assert best_delay(symbols, sent, 3000, 6000)[0] > 15
+    score, delay = best_delay(symbols, sent, 3000, 6000)
+    assert score > 15 and abs(delay - equalizer.delay) <= 1
 
 
 @pytest.mark.parametrize(
@@ -108,3 +109,12 @@ def test_each_slip_is_reported(ppm):
     delays = [delay for score, delay in found if score > 15]
     assert len(delays) > 62
     assert equalizer.slips == np.count_nonzero(np.diff(delays)) > 0
+
+
+def test_clean_256qam_is_left_clean():
+    levels = np.arange(-15, 16, 2)
+    points = (levels[:, None] + 1j * levels).ravel()
+    for seed in range(4):
+        sent = random_symbols(6000, points, seed=seed)
+        symbols = Equalizer(31, constellation=points).process(receive(sent, [1], 42, seed))
+        assert sinr_db(symbols, sent, 34, 3000, 6000) > 41

@@ -109,3 +109,22 @@ def test_a_new_signal_after_a_slow_fade_into_noise(seed):
     )
     samples[END:] = receive(sent, channel)[END:]
     assert_recovered(equalizer, equalizer.process(samples), sent, channel)
+
+
+@pytest.mark.parametrize("constellation", ["qpsk", "bpsk"])
+def test_a_rise_in_snr_ends_a_long_rest(constellation):
+    sent = random_symbols(206_000, constellation, seed=8)
+    samples = np.append(receive(sent, snr_db=10)[:200_000], receive(sent)[200_000:])
+    symbols = Equalizer(constellation=constellation).process(samples)
+    assert sinr_db(symbols, sent, 25, 203_000, 206_000) > wiener_db(PAPER, 21, 25) - 0.7
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_64qam_takes_a_little_longer_on_a_new_channel(seed):
+    sent, channel = (
+        random_symbols(TOTAL, "64qam", seed=seed),
+        np.append(1, 0.4 * multipath(seed, 3)),
+    )
+    samples = np.append(receive(sent, [1, -0.3j], 35)[:END], receive(sent, channel, 35)[END:])
+    symbols = Equalizer(31, constellation="64qam").process(samples)
+    assert sinr_db(symbols, sent, 34, END + 4000, TOTAL) > wiener_db(channel, 31, 35) - 0.8

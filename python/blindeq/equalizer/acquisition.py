@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blindeq.equalizer.carrier import split
+from blindeq.equalizer.carrier import axis_of_square, split
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.window import Solution, Window
 from blindeq.kernels.activity import IDLE_PROBE, colour, is_idle
@@ -13,8 +13,12 @@ from blindeq.kernels.targets import DECISIONS, MODULUS, RINGS
 _START_SWEEPS = 12
 _POLISH_SWEEPS = 12
 _RING_SWEEPS = 30
+_DECISION_SWEEPS = 6
+_DECISION_ROUNDS = 6
 _DELAYS_POLISHED = 3
 _DELAY_ROUNDS = 3
+# Taps within this of the clean symbols' cost, at about 9 dB, may be worth keeping as they are.
+_FAIR_DISPERSION = 0.15
 
 
 def acquire(
@@ -67,7 +71,7 @@ def chance_gain(window: Window, solution: Solution) -> float:
 
 def is_overfit(window: Window, fitted: Solution, held: Solution) -> bool:
     """Return whether taps not fitted to the window will do better on what comes after it."""
-    if fitted.stage != MODULUS:
+    if fitted.stage != MODULUS or held.dispersion > window.alphabet.dispersion + _FAIR_DISPERSION:
         return False
     flattery = 4 * window.num_taps / window.count
     if window.alphabet.has_rings:
@@ -137,17 +141,30 @@ def climb(window: Window, solution: Solution, best_stage: int) -> Solution:
         latest = window.solve(window.unit_power(solution), RINGS, _RING_SWEEPS)
         if _trusted(window, latest):
             best = latest
-    if best_stage == DECISIONS:
-        for _ in range(2 if window.alphabet.circular else 3):
-            latest = window.decide(latest, 4)
-        if _trusted(window, latest):
-            best = latest
-    return best
+    if best_stage != DECISIONS:
+        return best
+    decided = _decide(window, latest)
+    if not window.alphabet.circular and not _trusted(window, decided):
+        # Two delays at right angles make a square, where decisions on one line find no foothold.
+        axis = axis_of_square(solution.output)
+        one_side = np.sqrt(2) * (solution.output * axis.conj()).real * axis
+        decided = _decide(window, window.solve(window.fit(split(one_side)), MODULUS, 0))
+    return decided if _trusted(window, decided) else best
+
+
+def _decide(window: Window, solution: Solution) -> Solution:
+    """Find the carrier and descend on decisions in turn, for as long as that helps."""
+    solution = window.decide(solution, _DECISION_SWEEPS)
+    for _ in range(_DECISION_ROUNDS):
+        solution, earlier = window.decide(solution, _DECISION_SWEEPS), solution
+        if solution.cost > 0.98 * earlier.cost:
+            break
+    return solution
 
 
 def _trusted(window: Window, solution: Solution) -> bool:
     # Targets chosen by the output itself flatter it, and more so with few rows for each tap.
-    flattery = 1 + 4 * window.num_taps / window.count
+    flattery = 1 + (12 if solution.stage == RINGS else 4) * window.num_taps / window.count
     return solution.cost * flattery < window.alphabet.error_limits[solution.stage]
 
 

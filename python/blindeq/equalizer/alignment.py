@@ -5,6 +5,7 @@ import numpy as np
 from blindeq.equalizer.history import joined, new_history
 from blindeq.equalizer.settings import MARGIN
 from blindeq.equalizer.window import Solution, Window
+from blindeq.kernels.activity import colour
 from blindeq.kernels.targets import DECISIONS
 
 _MOST_ROWS = 2048
@@ -28,7 +29,7 @@ def _likely_symbols(window: Window, solution: Solution) -> np.ndarray:
         decided = window.decide(solution, 2)
         if decided.cost < 1.5 * window.alphabet.error_limits[DECISIONS]:
             solution = decided
-    return window.symbols(solution)[:, -max(_MOST_ROWS, 8 * window.span) :]
+    return window.symbols(solution)[:, -max(_MOST_ROWS, 8 * window.span) :].copy()
 
 
 def _path_strengths(window: Window, symbols: np.ndarray, longest: int) -> np.ndarray:
@@ -36,7 +37,8 @@ def _path_strengths(window: Window, symbols: np.ndarray, longest: int) -> np.nda
     lags, size = longest + MARGIN + 1, symbols.shape[1]
     first = window.first + window.count - size - longest
     inputs = [phase[:, first : first + size + longest] for phase in window.history.phases()]
-    if size < 3 * lags:
+    # A narrow band, as FM's is, leaves least squares free to put large paths anywhere.
+    if size < 3 * lags or colour(symbols, 0, size) > 0.5:
         sent = joined(symbols)[:-MARGIN] if size > MARGIN else np.ones(1)
         paths = [np.correlate(joined(phase).astype(complex), sent)[:lags] for phase in inputs]
     else:

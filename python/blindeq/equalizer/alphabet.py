@@ -11,7 +11,11 @@ from blindeq.link.constellations import constellation_points, symmetry_order
 
 # A stage is trusted while its error is below this share of the error that it shows on junk.
 _TRUSTED_SHARE = 0.6
+_TRUSTED_RING_SHARE = 0.36
+# Among more rings than this, any radius is near one: they serve only on the way to decisions.
+_MOST_RINGS = 12
 _MAX_DISPERSION = 0.85
+_MAX_MEAN = 0.6
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,12 @@ class Alphabet:
     @property
     def has_rings(self) -> bool:
         return self.targets.rings.size > 1
+
+    def decide(self, symbols: np.ndarray) -> np.ndarray:
+        """Return the nearest point to each symbol, as the kernels' grid has it."""
+        side = self.targets.nearest.shape[0]
+        parts = np.array([symbols.real, symbols.imag], float) * self.targets.cells_per_unit
+        return self.targets.nearest[tuple(np.clip(parts + side / 2, 0, side - 1).astype(int))]
 
     def best_stage(self, carrier_recovery: bool) -> int:
         """Return the most exact stage that is worth its time."""
@@ -64,6 +74,11 @@ def _alphabet(point_values: tuple[complex, ...]) -> Alphabet:
         raise ValueError(
             f"constellation has a kurtosis of {modulus:.2f}, too near that of Gaussian noise (2) "
             f"for blind equalization: use one below {1 + _MAX_DISPERSION}"
+        )
+    if abs(points.mean()) > _MAX_MEAN:
+        raise ValueError(
+            "constellation is mostly a bare carrier, which says nothing of the channel: remove "
+            "the DC from the signal, and give the points less their mean"
         )
     radii, ring_of = _rings(points)
     side = 256 if points.size <= 256 else 512
@@ -133,6 +148,8 @@ def _error_limits(points: np.ndarray, radii: np.ndarray, spacing: float) -> np.n
     blurred = np.abs(np.abs(points)[:, None] + spacing * np.linspace(-0.5, 0.5, 41))
     ring_junk = np.mean((blurred**2 - nearest_points(radii, blurred) ** 2) ** 2)
     limits = np.full(3, np.inf)
-    limits[RINGS] = _TRUSTED_SHARE * ring_junk * 0.6 if radii.size > 1 else 0.0
-    limits[DECISIONS] = _TRUSTED_SHARE * decision_junk
+    limits[RINGS] = _TRUSTED_RING_SHARE * ring_junk if 1 < radii.size <= _MOST_RINGS else 0.0
+    # Inside a grid, junk falls evenly over a cell; its spinning corners overstate that.
+    cell_junk = spacing**2 / 6 if radii.size > 1 else np.inf
+    limits[DECISIONS] = _TRUSTED_SHARE * min(decision_junk, cell_junk)
     return limits

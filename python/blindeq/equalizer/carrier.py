@@ -44,6 +44,27 @@ def _follow(alphabet: Alphabet, symbols: np.ndarray, rotor: complex, frequency: 
     return Carrier(rotors, *end)
 
 
+def steady_carrier(rotors: np.ndarray) -> np.ndarray:
+    """Return the carrier of one frequency that is nearest to a followed one."""
+    phase, time = np.unwrap(np.angle(rotors).astype(float)), np.arange(rotors.size)
+    time = time - time.mean()
+    slope = np.sum(time * phase) / np.sum(time**2)
+    return np.exp(1j * (phase.mean() + slope * time)).astype(np.complex64)
+
+
+def axis_of_square(symbols: np.ndarray) -> np.ndarray:
+    """Return the phasor, at each symbol, of one side of a square constellation that may spin."""
+    line = np.clip(np.abs(symbols), 0, 2) ** 4 * np.exp(4j * np.angle(symbols))
+    ramp = _line_frequency(line) * np.arange(symbols.size)
+    return np.exp(0.25j * (np.angle(-np.sum(line * np.exp(-1j * ramp))) + ramp))
+
+
+def _line_frequency(line: np.ndarray) -> float:
+    size = 4 << (line.size - 1).bit_length()
+    peak = int(np.argmax(np.abs(np.fft.fft(line, size))))
+    return 2 * np.pi * ((peak + size // 2) % size - size // 2) / size
+
+
 def extended_carrier(
     alphabet: Alphabet, symbols: np.ndarray, first: int, rotors: np.ndarray
 ) -> np.ndarray:
@@ -65,10 +86,7 @@ def without_phase_noise(alphabet: Alphabet, still: np.ndarray) -> np.ndarray:
 
     A loop sees only the past. Offline, the phase error can be averaged about each symbol.
     """
-    nearest, cells_per_unit = alphabet.targets.nearest, alphabet.targets.cells_per_unit
-    side = nearest.shape[0]
-    cells = np.clip(split(still).astype(float) * cells_per_unit + side / 2, 0, side - 1).astype(int)
-    errors = still / np.maximum(np.abs(still) / 4, 1) * nearest[cells[0], cells[1]].conj()
+    errors = still / np.maximum(np.abs(still) / 4, 1) * alphabet.decide(still).conj()
     smooth = np.convolve(errors, np.hanning(_SMOOTHING_SPAN))[_SMOOTHING_SPAN // 2 :][: still.size]
     return (still * np.exp(-1j * np.angle(smooth))).astype(np.complex64)
 
@@ -81,9 +99,7 @@ def find_carrier(alphabet: Alphabet, symbols: np.ndarray) -> Carrier:
     line = np.exp(1j * harmonic * np.angle(head)) * alphabet.ring_lines[ring].conj()
     if not alphabet.has_rings:
         line *= np.minimum(np.abs(head), 1.5)
-    size = 4 << (head.size - 1).bit_length()
-    peak = int(np.argmax(np.abs(np.fft.fft(line, size))))
-    frequency = 2 * np.pi * ((peak + size // 2) % size - size // 2) / size / harmonic
+    frequency = _line_frequency(line) / harmonic
     ramp = frequency * np.arange(min(head.size, _PHASE_SPAN))
     phase = np.angle(np.sum(line[: ramp.size] * np.exp(-1j * harmonic * ramp))) / harmonic
     # A harmonic above the symmetry leaves several phases, which only the points can tell apart.

@@ -86,11 +86,14 @@ def _best_pieces(samples: np.ndarray, settings: Settings) -> list[Equalized]:
     if not locked.any():
         return [still]
     moving = np.concatenate([piece.symbols for piece in pieces])
-    errors = [_radial_error(symbols[locked], settings) for symbols in (moving, still.symbols)]
+    errors = [_misfit(symbols[locked], settings) for symbols in (moving, still.symbols)]
     return pieces if not still.locked or errors[0] < _MOVING_ADVANTAGE * errors[1] else [still]
 
 
-def _radial_error(symbols: np.ndarray, settings: Settings) -> float:
+def _misfit(symbols: np.ndarray, settings: Settings) -> float:
+    if settings.carrier_recovery:
+        distances = np.minimum(np.abs(symbols - settings.alphabet.decide(symbols)), 3.0)
+        return float(np.mean(distances**2)) + 1e-6
     targets, radii = settings.alphabet.targets, np.minimum(np.abs(symbols), 3.0)
     rings = targets.rings[np.searchsorted(targets.ring_edges[1:], radii**2)]
     return float(np.mean((radii - np.sqrt(rings)) ** 2)) + 1e-6

@@ -63,9 +63,9 @@ class Searcher:
             wait = self._settings.rows(6) - clean
         else:
             wait = self._review(clean) if state["tracking"] else self._acquire(now, clean)
-        self._engine.set(
-            last_search=now, next_search=now + max(wait, 32), lowest_error=state["recent_error"]
-        )
+        error = state["recent_error"]
+        self._engine.set(last_search=now, lowest_error=error, searched_error=error)
+        self._engine.set(next_search=now + max(wait, 32))
 
     def _effort(self, rows: int) -> int:
         return rows * self._settings.num_taps + _OVERHEAD
@@ -100,29 +100,35 @@ class Searcher:
         return rows // 2
 
     def _review(self, clean: int) -> int:
-        """Look for a better delay or a finer stage than tracking has, and return the next wait."""
-        engine, settings, state = self._engine, self._settings, self._engine.state
+        """Look for a better delay than tracking has, and return how long to wait afterwards."""
+        settings, state = self._settings, self._engine.state
         length = max(int(state["window"]), settings.rows(8))
-        if state["stage"] == settings.best_stage:
-            changed = self._reconsider(min(clean, length, settings.longest_review), clean)
-        else:
-            # A coarse stage needs long windows, on which a moving channel hides the finer ones.
-            rows = min(clean, length, settings.longest_search)
-            changed = rows > settings.rows(24) and self._reconsider(settings.rows(14), clean, True)
-            changed = changed or self._reconsider(rows, clean)
-            if state["derotate"] and not changed:
-                engine.find_carrier(rows)
-            if changed:
-                return settings.rows(24)
+        if state["stage"] < settings.best_stage:
+            return self._try_finer_stage(min(clean, length, settings.longest_search), clean)
+        changed = self._reconsider(min(clean, length, settings.longest_review), clean)
         if clean < settings.longest_review:
-            return clean // 4 if state["stage"] < settings.best_stage else clean * 2 // 3
+            return clean * 2 // 3
         self._quiet_reviews = 0 if changed else min(self._quiet_reviews + 1, 8)
-        if state["stage"] < settings.best_stage and not state["rest"]:
-            return settings.rows(24) * (1 + self._quiet_reviews)
-        # A rise in the error brings a review forward, so these are only a safety net.
-        if state["rest"] and state["stage"] == settings.best_stage:
+        # A change in the error brings a review forward, so these are only a safety net.
+        if state["rest"]:
             return 64 * length * 2**self._quiet_reviews
         return 3 * length * (1 + self._quiet_reviews**2)
+
+    def _try_finer_stage(self, rows: int, clean: int) -> int:
+        """Try often on a short window, where a moving channel stands still; rarely on long ones."""
+        settings, quiet = self._settings, self._quiet_reviews
+        young = clean < settings.longest_search
+        changed = rows > settings.rows(24) and self._reconsider(settings.rows(14), clean, True)
+        if not changed and (young or quiet & (quiet + 1) == 0 or quiet % 64 == 0):
+            changed = self._reconsider(rows, clean)
+        if not changed and young and clean > 1.3 * rows:
+            changed = self._reconsider(clean, clean, only_finer=True)
+        if settings.carrier_recovery and not changed:
+            self._engine.find_carrier(rows)
+        self._quiet_reviews = 0 if changed or young else quiet + 1
+        return (
+            min(clean // 4, settings.rows(24)) if young else settings.rows(24 * min(1 + quiet, 4))
+        )
 
     def _reconsider(self, rows: int, clean: int, only_finer: bool = False) -> bool:
         """Take better taps if the latest `rows` show any, and return whether they did."""
@@ -134,7 +140,7 @@ class Searcher:
         if only_finer and current.stage <= stage:
             return False
         doubtful = clean <= settings.rows(12) or current.dispersion > _DOUBTFUL_DISPERSION
-        if doubtful and clean <= settings.longest_review:
+        if (doubtful and clean <= settings.longest_review) or current.stage < settings.best_stage:
             rival = acquisition.from_spikes(window, settings.best_stage)
             best = min(best, rival, key=acquisition.rank)
         best = acquisition.improve(window, best, settings.best_stage)

@@ -5,7 +5,13 @@ from scipy.ndimage import uniform_filter1d
 
 from blindeq.equalizer import acquisition
 from blindeq.equalizer.alignment import strongest_path_lag
-from blindeq.equalizer.carrier import extended_carrier, find_carrier, split, without_phase_noise
+from blindeq.equalizer.carrier import (
+    extended_carrier,
+    find_carrier,
+    split,
+    steady_carrier,
+    without_phase_noise,
+)
 from blindeq.equalizer.history import filtered, joined, new_history
 from blindeq.equalizer.result import Equalized, dispersion_of
 from blindeq.equalizer.settings import Settings
@@ -72,8 +78,19 @@ class StillRecord:
         if solution.stage == MODULUS and solution.fitted and window.alphabet.points is not None:
             decided = acquisition.climb(window, solution, DECISIONS)
             # Heavy phase noise makes decisions worse targets than the modulus is.
-            if decided.cost < solution.dispersion + 1e-4:
-                return acquisition.improve(window, decided, DECISIONS)
+            if decided.stage == DECISIONS and decided.cost < solution.dispersion + 1e-4:
+                solution = acquisition.improve(window, decided, DECISIONS)
+        if solution.stage != DECISIONS:
+            return solution
+        # Over long runs of one symbol the carrier loop follows the taps' own phase error, and so
+        # hides it. A carrier of one frequency cannot.
+        steady = solution
+        for _ in range(3):
+            steady = window.solve(steady.taps, DECISIONS, 6, steady_carrier(steady.rotors))
+            steady = window.decide(steady, 0)
+            if steady.cost > 0.9 * solution.cost:
+                break
+            solution = steady = acquisition.improve(window, steady._replace(fitted=True), DECISIONS)
         return solution
 
     def _output(self, taps: np.ndarray, delay: int) -> np.ndarray:
@@ -101,12 +118,15 @@ class StillRecord:
         # The average reaches past a burst's edges by a few symbols.
         first = 0 if loud[0] == 0 else int(loud[0]) + 8
         end = self._count if loud[-1] == self._count - 1 else int(loud[-1]) - 8
-        signal = split(joined(phases[0]))
+        signal, loud_span = split(joined(phases[0])), (first, end)
         while end - first > 2 * IDLE_PROBE and self._repeats(signal, first + 2 * IDLE_PROBE):
             first += IDLE_PROBE
         while end - first > 2 * IDLE_PROBE and self._repeats(signal, end):
             end -= IDLE_PROBE
-        return (first, end) if end - first >= self._shortest else (0, self._count)
+        # Where trimming ran out of record, all of it is idle, and only the whole can show that.
+        period = self._settings.longest_period
+        all_idle = (first, end) != loud_span and end - first <= period + IDLE_PROBE
+        return (first, end) if end - first >= self._shortest and not all_idle else (0, self._count)
 
     def _repeats(self, signal: np.ndarray, end: int) -> bool:
         period = min(self._settings.longest_period, end - IDLE_PROBE)

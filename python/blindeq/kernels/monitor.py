@@ -40,6 +40,7 @@ def _hold(stream: Stream, state: Any) -> None:
     if state.was_locked:
         copy_values(stream.trusted_taps, stream.taps)
         state.offset, state.frequency = state.trusted_offset, state.mean_frequency
+        state.stage, state.recent_error = state.trusted_stage, state.trusted_error
         state.changes += 1
 
 
@@ -83,17 +84,23 @@ def _watch_tracking(stream: Stream, state: Any, count: int, power: float) -> Non
         state.hops, state.rest = -1, 0
         state.next_solve = min(state.next_solve, state.now + count)
         state.next_search = min(state.next_search, state.now + count)
-    _react_to_decline(state)
+    _react_to_trend(state)
 
 
 @stream_kernel
-def _react_to_decline(state: Any) -> None:
-    """Act before the schedule would, when the output is getting worse."""
+def _react_to_trend(state: Any) -> None:
+    """Act before the schedule would, when the output is getting worse or better."""
     if state.recent_error > (1.25 if state.rest else 1.8) * state.expected_error + 1e-5:
         state.window = max(state.min_window, state.window // 2)
         state.hops, state.rest, state.growth = -1, 0, 1.4
         if not state.fixed_hop:
             state.next_solve = state.now
+    if state.rest and state.recent_error < 0.75 * state.expected_error - 1e-5:
+        # Noise or interference has gone, so better taps exist.
+        state.hops, state.rest, state.next_solve = -1, 0, state.now
+    if state.recent_error < 0.6 * state.searched_error - 1e-5:
+        # The best delay depends on the noise, too.
+        state.next_search = min(state.next_search, state.now + state.window // 3)
     state.lowest_error = min(state.lowest_error, state.recent_error)
     if state.recent_error > 1.7 * state.lowest_error + 1e-5:
         # The best delay may have moved.
@@ -173,6 +180,7 @@ def check(stream: Stream, state: Any) -> None:
     if state.locked and state.tracking and not idle and not state.frozen:
         copy_values(stream.taps, stream.trusted_taps)
         state.trusted_offset, state.was_locked = state.offset, True
+        state.trusted_stage, state.trusted_error = state.stage, state.recent_error
         state.mean_frequency += 0.1 * (state.frequency - state.mean_frequency)
     steady = 0.4 * state.input_power < level < 2.5 * state.input_power
     state.input_power = 0.75 * state.input_power + 0.25 * level if steady else level

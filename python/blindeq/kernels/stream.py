@@ -43,6 +43,7 @@ _WHOLE = (
     "whitened_at",
     # How tracking is going.
     "stage",
+    "trusted_stage",
     "window",
     "rest",  # symbols between solves on a still channel; 0 while it moves
     "hops",  # solves since the window's length was last judged; -1 before the first
@@ -56,8 +57,10 @@ _REAL = (
     "dispersion",
     "evidence",
     "recent_error",
+    "trusted_error",
     "expected_error",
     "lowest_error",  # since the last search
+    "searched_error",  # at the last search
     "gain",  # applied to the trusted taps while they are held
     "input_power",
     "frequency",
