@@ -86,5 +86,7 @@ def main() -> None:
         print(f"A Python block that only copies, {name} buffers: {rate:.0f} MS/s")
     # Tracking keeps a core busy by itself; on a still channel the source and head do too.
     samples = common.turning_echo(_LOOP, 5e-5)[1]
-    one, two = (best_rate(blindeq.blocks.cd_equalizer, samples, copies) for copies in (1, 2))
-    print(f"Two equalizers in one flowgraph, on the turning echo: {two / one:.2f} times one")
+    stock = partial(stock_cma_block, 21, 1, "qpsk", 1e-2)
+    for name, make in (("ours", blindeq.blocks.cd_equalizer), ("the stock block", stock)):
+        one, two = (best_rate(make, samples, copies) for copies in (1, 2))
+        print(f"Two of {name} in one flowgraph, on the turning echo: {two / one:.2f} times one")
