@@ -215,6 +215,8 @@ def in_a_passing_thread(function, **keywords):
 
 def test_blas_has_one_thread_while_the_block_runs_and_no_longer():
     pools, seen = threadpoolctl.ThreadpoolController().select(user_api="blas"), []
+    if not pools.info():
+        pytest.skip("this system's BLAS has no threads to limit")
 
     def forward(x):
         seen.append({pool["num_threads"] for pool in pools.info()})
