@@ -6,10 +6,11 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, digital, gr
+from scipy.signal import upfirdn
 
 import blindeq.blocks
 from blindeq import Equalizer
-from blindeq.link import random_symbols
+from blindeq.link import apply_channel, random_symbols, rrc_taps
 from support.companion import assert_refused
 from support.flowgraph import run_flowgraph, wait_until
 from support.signals import PAPER, noise, receive, sinr_db, taps_sinr_db
@@ -114,6 +115,16 @@ def test_lock_is_tagged_and_reported_and_the_taps_port_explains_the_output():
         assert (
             np.abs(np.convolve(samples[k - 60 : k + 1], taps[k], "valid") - symbols[k]).min() < 1e-5
         )
+
+
+def test_each_slip_of_a_drifting_clock_is_tagged():
+    shaped = upfirdn(rrc_taps(2), random_symbols(40_000, seed=2), 2)
+    block = blindeq.blocks.cd_equalizer(sps=2)
+    _, tags = run(
+        block, apply_channel(shaped, [1, 0, 0.4j], snr_db=30, clock_offset_ppm=800, seed=1)
+    )
+    counts = [pmt.to_long(tag.value) for tag in tags if str(tag.key) == "slip"]
+    assert counts and counts == list(range(1, block.slips() + 1))
 
 
 def test_given_taps_can_be_frozen_from_the_start():
