@@ -43,14 +43,17 @@ def acquire(
 def is_pattern(solution: Solution, settings: Settings) -> bool:
     """Return whether the output repeats: descent can pick a weak carrier out of noise."""
     output, size = split(solution.output), solution.output.size
-    any_envelope = settings.alphabet.points is None
     if size < 1.5 * IDLE_PROBE:
         # Too short to look for repeats in; a carrier or an alternation shows in the colour.
-        return not any_envelope and _colour(solution) > 3
-    return all(
-        is_idle(output, end, min(settings.longest_period, end - IDLE_PROBE), any_envelope)
-        for end in (size, max(size // 2, min(size, 3 * IDLE_PROBE)))
-    )
+        return settings.alphabet.points is not None and _colour(solution) > 3
+    ends = size, max(size // 2, min(size, 3 * IDLE_PROBE))
+    return all(repeats(output, end, settings) for end in ends)
+
+
+def repeats(signal: np.ndarray, end: int, settings: Settings) -> bool:
+    """Return whether a split signal is idle just before `end`, looking back to its start."""
+    period = min(settings.longest_period, end - IDLE_PROBE)
+    return is_idle(signal, end, period, settings.alphabet.points is None)
 
 
 def beats_noise(window: Window, solution: Solution) -> bool:

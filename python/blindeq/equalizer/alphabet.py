@@ -35,6 +35,10 @@ class Alphabet:
     def has_rings(self) -> bool:
         return self.targets.rings.size > 1
 
+    def ring_of(self, radii: np.ndarray) -> np.ndarray:
+        """Return the index of the ring nearest to each radius."""
+        return np.searchsorted(self.targets.ring_edges[1:], radii**2)
+
     def decide(self, symbols: np.ndarray) -> np.ndarray:
         """Return the nearest point to each symbol, as the kernels' grid has it."""
         side = self.targets.nearest.shape[0]

@@ -95,7 +95,7 @@ def find_carrier(alphabet: Alphabet, symbols: np.ndarray) -> Carrier:
     """Find the frequency and phase at the start of `symbols`, and follow them to the end."""
     head = symbols[:_FREQUENCY_SPAN]
     harmonic = alphabet.harmonic
-    ring = np.searchsorted(alphabet.targets.ring_edges[1:], np.abs(head) ** 2)
+    ring = alphabet.ring_of(np.abs(head))
     line = np.exp(1j * harmonic * np.angle(head)) * alphabet.ring_lines[ring].conj()
     if not alphabet.has_rings:
         line *= np.minimum(np.abs(head), 1.5)

@@ -94,8 +94,8 @@ def _misfit(symbols: np.ndarray, settings: Settings) -> float:
     if settings.carrier_recovery:
         distances = np.minimum(np.abs(symbols - settings.alphabet.decide(symbols)), 3.0)
         return float(np.mean(distances**2)) + 1e-6
-    targets, radii = settings.alphabet.targets, np.minimum(np.abs(symbols), 3.0)
-    rings = targets.rings[np.searchsorted(targets.ring_edges[1:], radii**2)]
+    radii = np.minimum(np.abs(symbols), 3.0)
+    rings = settings.alphabet.targets.rings[settings.alphabet.ring_of(radii)]
     return float(np.mean((radii - np.sqrt(rings)) ** 2)) + 1e-6
 
 

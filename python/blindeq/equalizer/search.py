@@ -59,8 +59,8 @@ class Searcher:
         state = self._engine.state
         now = int(state["now"])
         clean = self._engine.clean_rows()
-        if clean < self._settings.rows(6):
-            wait = self._settings.rows(6) - clean
+        if clean < self._settings.shortest_search:
+            wait = self._settings.shortest_search - clean
         else:
             wait = self._review(clean) if state["tracking"] else self._acquire(now, clean)
         error = state["recent_error"]

@@ -62,6 +62,11 @@ class Settings:
         return min(int(per_tap * max(self.num_taps, 12)), MAX_WINDOW // 2)
 
     @property
+    def shortest_search(self) -> int:
+        """On fewer rows, descent fits noise about as well as a signal."""
+        return self.rows(6)
+
+    @property
     def longest_search(self) -> int:
         """At this length, estimating the taps costs under 0.1 dB."""
         return self.rows(192 if self.alphabet.has_rings else 96)

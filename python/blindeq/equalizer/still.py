@@ -1,5 +1,7 @@
 """One set of taps for a whole record or burst."""
 
+from functools import partial
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -8,7 +10,6 @@ from blindeq.equalizer.alignment import strongest_path_lag
 from blindeq.equalizer.carrier import (
     extended_carrier,
     find_carrier,
-    split,
     steady_carrier,
     without_phase_noise,
 )
@@ -16,7 +17,7 @@ from blindeq.equalizer.history import filtered, joined, new_history
 from blindeq.equalizer.result import Equalized, dispersion_of
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.window import Solution, Window
-from blindeq.kernels.activity import IDLE_PROBE, is_idle
+from blindeq.kernels.activity import IDLE_PROBE
 from blindeq.kernels.fir import split_samples
 from blindeq.kernels.targets import DECISIONS, MODULUS
 
@@ -54,16 +55,15 @@ class StillRecord:
         solution = acquisition.acquire(window, settings, through, _STARTS)
         if solution is not None:
             solution = self._finish(window, solution)
-        elif window.count >= settings.rows(24):
+            return self._result(window, solution.taps, strongest_path_lag(window, solution), True)
+        if window.count >= settings.rows(24):
             # Too weak to be sure of, but on this many rows the taps can hardly do harm.
             weak = acquisition.from_spikes(window, MODULUS, _STARTS)
             if not acquisition.is_pattern(weak, settings):
                 weak = acquisition.improve(window, weak, MODULUS)
                 return self._result(window, weak.taps, strongest_path_lag(window, weak), False)
-        if solution is None:
-            through = window.unit_power(window.solve(through, MODULUS, 0))
-            return self._result(window, through, settings.span // 2, locked=False)
-        return self._result(window, solution.taps, strongest_path_lag(window, solution), True)
+        through = window.unit_power(window.solve(through, MODULUS, 0))
+        return self._result(window, through, settings.span // 2, locked=False)
 
     def apply(self, taps: np.ndarray) -> Equalized:
         """Equalize with taps found elsewhere."""
@@ -84,13 +84,12 @@ class StillRecord:
             return solution
         # Over long runs of one symbol the carrier loop follows the taps' own phase error, and so
         # hides it. A carrier of one frequency cannot.
-        steady = solution
         for _ in range(3):
-            steady = window.solve(steady.taps, DECISIONS, 6, steady_carrier(steady.rotors))
+            steady = window.solve(solution.taps, DECISIONS, 6, steady_carrier(solution.rotors))
             steady = window.decide(steady, 0)
             if steady.cost > 0.9 * solution.cost:
                 break
-            solution = steady = acquisition.improve(window, steady._replace(fitted=True), DECISIONS)
+            solution = acquisition.improve(window, steady, DECISIONS)
         return solution
 
     def _output(self, taps: np.ndarray, delay: int) -> np.ndarray:
@@ -118,19 +117,16 @@ class StillRecord:
         # The average reaches past a burst's edges by a few symbols.
         first = 0 if loud[0] == 0 else int(loud[0]) + 8
         end = self._count if loud[-1] == self._count - 1 else int(loud[-1]) - 8
-        signal, loud_span = split(joined(phases[0])), (first, end)
-        while end - first > 2 * IDLE_PROBE and self._repeats(signal, first + 2 * IDLE_PROBE):
+        loud_span = first, end
+        is_idle_at = partial(acquisition.repeats, phases[0].copy(), settings=self._settings)
+        while end - first > 2 * IDLE_PROBE and is_idle_at(first + 2 * IDLE_PROBE):
             first += IDLE_PROBE
-        while end - first > 2 * IDLE_PROBE and self._repeats(signal, end):
+        while end - first > 2 * IDLE_PROBE and is_idle_at(end):
             end -= IDLE_PROBE
         # Where trimming ran out of record, all of it is idle, and only the whole can show that.
         period = self._settings.longest_period
         all_idle = (first, end) != loud_span and end - first <= period + IDLE_PROBE
         return (first, end) if end - first >= self._shortest and not all_idle else (0, self._count)
-
-    def _repeats(self, signal: np.ndarray, end: int) -> bool:
-        period = min(self._settings.longest_period, end - IDLE_PROBE)
-        return is_idle(signal, end, period, self._settings.alphabet.points is None)
 
     def _result(self, window: Window, taps: np.ndarray, delay: int, locked: bool) -> Equalized:
         symbols, offset = self._output(taps, delay), 0.0

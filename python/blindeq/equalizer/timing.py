@@ -24,7 +24,7 @@ class Timing:
     def confirm(self) -> None:
         """Look for the strongest path once more, on more rows, at the moment of lock."""
         engine, settings = self._engine, self._settings
-        if engine.clean_rows() < settings.rows(6):
+        if engine.clean_rows() < settings.shortest_search:
             return
         window = engine.latest_window(min(engine.clean_rows(), settings.rows(24)))
         present = window.solve(engine.stream.taps, MODULUS, 0)

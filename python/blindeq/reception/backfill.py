@@ -33,7 +33,7 @@ class Backfill:
         self._constellation = constellation
         # QAM locks on its modulus well before its taps and carrier are good enough for decisions.
         self._settling = _OVERLAP + self._settings.rows(16) * self._settings.alphabet.has_rings
-        self._solved_on = self._settings.rows(6) + self._settling
+        self._solved_on = self._settings.shortest_search + self._settling
         self._lead = self._settings.max_offset + self._settings.span
         self._patience = max(self._settings.rows(24), 640) + 2 * self._settling - _OVERLAP
         # The waiting symbols, and their samples after those of `_lead` earlier symbols.
