@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 import sys
 from pathlib import Path
 
@@ -38,8 +37,6 @@ def _carrier(text: str) -> float | str:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Before Python 3.14, argparse takes -12e3 and -12k for options.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.epilog = "Exit status: 0 if it locked, 1 if it did not, 2 for bad input."
     parser.add_argument("file", metavar="FILE", help="a SigMF, WAV, .npy or raw IQ recording")
 

@@ -6,6 +6,7 @@ ValueError or OSError for bad input.
 
 import argparse
 import importlib
+import re
 import sys
 from collections.abc import Sequence
 
@@ -35,6 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Only the chosen command is imported, so `doctor` works where others cannot load.
         if words[:1] == [name]:
             module = importlib.import_module(f"blindeq.cli.{name}")
+            # Before Python 3.14, argparse takes values such as -12e3 and -5,0,5 for options.
+            subparser._negative_number_matcher = re.compile(r"-\.?\d")
             module.add_arguments(subparser)
     arguments = parser.parse_args(words)
     try:

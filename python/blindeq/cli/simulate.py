@@ -3,7 +3,6 @@
 import argparse
 import math
 import os
-import re
 import sys
 from pathlib import Path
 
@@ -59,8 +58,6 @@ def _channels(texts: list[str]) -> dict[str, str]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Before Python 3.14, argparse takes the value in `--snr -5,0,5` for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.epilog = "A LIST is 10,20,30 or 10:5:30. Run a command again to resume it."
     add = parser.add_argument
     add(
