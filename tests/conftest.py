@@ -12,3 +12,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Name file contents by their argument, not their bytes.
+
+    Parallel workers must agree on every id, and contents may hold a timestamp, as gzip's do.
+    """
+    return argname if isinstance(val, bytes) else None

@@ -120,7 +120,7 @@ def test_swapping_exchanges_i_and_q(tmp_path):
     ("data", "options", "cause"),
     [
         (b"", {}, "no samples"),
-        (gzip.compress(bytes(64)), {}, "compressed"),
+        (gzip.compress(bytes(64), mtime=0), {}, "compressed"),
         (b"version https://git-lfs.github.com/spec/v1\n", {}, "git lfs pull"),
         (bytes(64), {"format": "cs12"}, "format must be"),
         (bytes(64), {"format": "wav"}, "no WAV header"),
