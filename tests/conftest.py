@@ -1,3 +1,4 @@
+import contextlib
 import os
 
 from hypothesis import HealthCheck, settings
@@ -12,6 +13,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Hypothesis also draws constants from whichever of our modules are loaded, so the examples would
+# depend on the tests that a worker happened to run before. It has no setting for that.
+with contextlib.suppress(ImportError):
+    from hypothesis.internal.conjecture import providers
+
+    providers.is_local_module_file = lambda path: False
 
 
 def pytest_make_parametrize_id(val, argname):
