@@ -5,7 +5,7 @@ import tarfile
 import numpy as np
 import pytest
 import sigmf
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -13,7 +13,14 @@ from blindeq import read_recording
 from blindeq.recordings import RecordingWarning
 from blindeq.recordings.writer import output_files, writing_recording
 from support.data import shared_file
-from support.recordings import coarse_signal, encoded, save, save_sigmf, sigmf_text
+from support.recordings import (
+    coarse_signal,
+    encoded,
+    read_despite_warnings,
+    save,
+    save_sigmf,
+    sigmf_text,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::blindeq.recordings.RecordingWarning")
 SIGNAL = coarse_signal()
@@ -129,13 +136,13 @@ json_values = st.recursive(
 KEYS = "sample_rate num_channels dataset offset trailing_bytes sample_start header_bytes frequency"
 
 
-@pytest.mark.filterwarnings("ignore::blindeq.recordings.RecordingWarning")
+@example("num_channels", 2)
 @given(st.sampled_from(KEYS.split()), json_values)
 def test_any_field_value_gives_samples_or_a_clear_error(tmp_path, key, value):
     document = json.loads(sigmf_text(captures=[{key: value}], **{key: value}))
     meta = save(save_sigmf(tmp_path, SIGNAL.tobytes()), json.dumps(document).encode())
     try:
-        samples = read_recording(meta).samples
+        samples = read_despite_warnings(meta).samples
     except (ValueError, FileNotFoundError) as error:
         assert "take.sigmf-meta" in str(error)
     else:

@@ -1,29 +1,30 @@
 import struct
-import warnings
 
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from blindeq import read_recording
 from blindeq.recordings import RecordingWarning
 from support.data import shared_file
-from support.recordings import chunk, coarse_signal, encoded, format_chunk, riff, save
+from support.recordings import (
+    chunk,
+    coarse_signal,
+    encoded,
+    format_chunk,
+    read_despite_warnings,
+    riff,
+    save,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::blindeq.recordings.RecordingWarning")
 SIGNAL = coarse_signal()
 STEREO = SIGNAL.view(np.float32).reshape(-1, 2)
 DATA = encoded(SIGNAL, "<i2")
 TRAILER = chunk(b"LIST", b"INFO" + chunk(b"ISFT", b"recorder\0"))
-
-
-def read_despite_warnings(path):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RecordingWarning)
-        return read_recording(path)
 
 
 @pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"])
@@ -104,6 +105,9 @@ def test_data_in_any_number_of_chunks(tmp_path, cuts, leading):
 sizes = st.sampled_from([0, 2**31 - 1, 2**32 - 1]) | st.integers(0, 2 * len(DATA))
 
 
+@example(0, len(DATA) - 1, b"", 0)
+@example(0, len(DATA) + 12, TRAILER, 0)
+@example(0, len(DATA) + len(TRAILER), TRAILER, 0)
 @given(sizes, sizes, st.sampled_from([b"", TRAILER]), st.integers(0, 50))
 def test_no_size_field_loses_or_invents_samples(tmp_path, riff_size, data_size, trailer, seed):
     signal = coarse_signal(seed=seed)

@@ -2,8 +2,11 @@
 
 import json
 import struct
+import warnings
 
 import numpy as np
+
+from blindeq.recordings import RecordingWarning, read_recording
 
 
 def coarse_signal(count=300, seed=0):
@@ -47,6 +50,12 @@ def sigmf_text(datatype="cf32_le", captures=(), **fields):
         "annotations": [],
     }
     return json.dumps(document, indent=2, ensure_ascii=False)
+
+
+def read_despite_warnings(path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RecordingWarning)
+        return read_recording(path)
 
 
 def save(path, data):

@@ -102,7 +102,7 @@ class RiffWalker:
             stated = int.from_bytes(chunks.bodies[b"ds64"][8:16], "little")
         # Past 4 GiB, plain WAV writers let the field wrap around.
         for size in range(stated, self._end - body + 1, _SIZE_RANGE):
-            if self._next_chunk(body, size) is not None:
+            if self._next_chunk(body, size) is not None and not self._misleads(body, size, chunks):
                 return size
         found = self._trailer_start(body) - body
         chunks.warnings.append(
@@ -110,6 +110,14 @@ class RiffWalker:
             "as when a recorder is stopped; all of them are read"
         )
         return found
+
+    def _misleads(self, body: int, size: int, chunks: Chunks) -> bool:
+        """Say whether a size takes in the closing chunks, or leaves a sample's end as padding."""
+        if chunks.data:
+            return False
+        found = self._trailer_start(body) - body
+        row_bytes = int.from_bytes(chunks.bodies.get(b"fmt ", b"")[12:14], self._order)
+        return found < size or (found == size + 1 and row_bytes > 1 and found % row_bytes == 0)
 
     def _trailer_start(self, body: int) -> int:
         """Return where known chunks that lead exactly to the file's end begin, or that end."""
