@@ -56,7 +56,7 @@ def test_a_batch_larger_than_the_buffers_does_not_stall_the_error_sink():
         64, sparsity=2, dictionary="cosine", num_vectors=600
     )
     sensor = blindeq.blocks.phaseless_sensor("gaussian", 128, 64)
-    solver = blindeq.blocks.sc_prime("gaussian", 128, 64, batch_size=600)
+    solver = blindeq.blocks.sc_prime("gaussian", 128, 64, batch_size=600, timeout=None)
     sink, top = blindeq.blocks.recovery_error_sink(64, threshold=1e-2), gr.top_block()
     top.connect(source, sensor, solver, sink)
     top.connect(source, (sink, 1))
