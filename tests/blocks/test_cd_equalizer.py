@@ -12,7 +12,7 @@ import blindeq.blocks
 from blindeq import Equalizer
 from blindeq.link import apply_channel, random_symbols, rrc_taps
 from support.companion import assert_refused
-from support.flowgraph import run_flowgraph, wait_until
+from support.flowgraph import messages_sent_to, run_flowgraph, wait_until
 from support.signals import PAPER, noise, receive, sinr_db, taps_sinr_db
 
 SENT = random_symbols(6000, seed=1)
@@ -103,7 +103,7 @@ def test_lock_is_tagged_and_reported_and_the_taps_port_explains_the_output():
     (first, locked_at), (second, unlocked_at) = [(str(t.key), t.offset) for t in sink.tags()]
     assert (first, second) == ("lock", "unlock")
     assert 1000 < locked_at < 1600 and 7000 < unlocked_at < 7600
-    messages = [pmt.to_python(status.get_message(i)) for i in range(status.num_messages())]
+    messages = [pmt.to_python(message) for message in messages_sent_to(status)]
     by_symbol = {message["symbol"]: message for message in messages}
     assert by_symbol[locked_at]["locked"] and not by_symbol[unlocked_at]["locked"]
     assert taps_sinr_db(PAPER, by_symbol[locked_at]["taps"], 25) > 17
@@ -184,7 +184,7 @@ def test_other_threads_never_see_torn_taps(live):
     for thread in threads:
         thread.start()
     for thread in threads:
-        thread.join(60)
+        thread.join()
     assert len(seen) == 180
     assert all(np.count_nonzero(t) == 1 or taps_sinr_db(PAPER, t, 25) > 12 for t in seen)
     wait_until(block.locked)

@@ -7,7 +7,7 @@ from gnuradio.filter import fir_filter_ccc
 import blindeq.blocks
 from blindeq import link
 from support import companion
-from support.flowgraph import run_flowgraph
+from support.flowgraph import messages_sent_to, run_flowgraph
 
 SENT = link.random_symbols(5000, seed=1)
 
@@ -18,8 +18,7 @@ def run(sink, received):
     top.connect(blocks.vector_source_c(SENT), (sink, 1))
     top.msg_connect(sink, "quality", messages, "store")
     run_flowgraph(top)
-    stored = [pmt.to_python(messages.get_message(n)) for n in range(messages.num_messages())]
-    return sinrs.data(), stored
+    return sinrs.data(), [pmt.to_python(message) for message in messages_sent_to(messages)]
 
 
 @pytest.mark.parametrize("sps", [1, 2])
