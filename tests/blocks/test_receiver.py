@@ -18,6 +18,10 @@ ECHOES = [(1, 0), (0.5j, 1.3), (-0.3, 2.7)]
 SENT = random_symbols(4000, seed=1)
 
 
+def mark(offset):
+    return gr.python_to_tag((offset, pmt.intern("mark"), pmt.PMT_T, pmt.PMT_F))
+
+
 class Run:
     """A receiver's run over samples, with the symbols that came out and their tags."""
 
@@ -126,16 +130,14 @@ def test_a_packet_after_noise_is_clean_from_its_start(constellation, snr_db):
 @pytest.mark.parametrize("sps", [2.4, 17.3])
 def test_tags_stay_on_their_symbols(sps):
     marked, true_sps = [100, 1501, 3900], sps / 1.005
-    key = pmt.intern("mark")
-    tags = [gr.python_to_tag((round(k * true_sps), key, pmt.PMT_T, pmt.PMT_F)) for k in marked]
+    tags = [mark(round(k * true_sps)) for k in marked]
     run = Run(modulate(SENT, true_sps, snr_db=25), sps, 1, tags=tags)
     delay = link_quality(run.symbols, SENT).delay
     assert [offset - delay for key, offset in run.tags if key == "mark"] == marked
 
 
 def test_a_flowgraph_can_run_again():
-    tag = gr.python_to_tag((5 * 2000, pmt.intern("mark"), pmt.PMT_T, pmt.PMT_F))
-    source = blocks.vector_source_c(modulate(SENT, 5, snr_db=25), tags=[tag])
+    source = blocks.vector_source_c(modulate(SENT, 5, snr_db=25), tags=[mark(5 * 2000)])
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(source, blindeq.blocks.receiver(), sink)
     for _ in range(2):
@@ -149,13 +151,34 @@ def test_a_flowgraph_can_run_again():
 def test_small_buffers_change_nothing():
     samples = np.append(noise(3000, 0.01), modulate(SENT, 4.1, ECHOES, snr_db=25))
     whole, chunked = Run(samples, 4.1, 1), Run(samples, 4.1, 1, most_items=37)
-    assert whole.symbols.size == chunked.symbols.size
+    np.testing.assert_allclose(chunked.symbols, whole.symbols, atol=0.05)
     assert link_quality(chunked.symbols[800:], SENT).symbol_errors == 0
 
 
-@pytest.mark.parametrize("count", [0, 1, 300])
-def test_a_tiny_stream_ends(count):
-    assert Run(noise(count), 4, 1).symbols.size == 0
+@pytest.mark.parametrize("most_items", [None, 37])
+@pytest.mark.parametrize("count", [0, 1, 300, 30000])
+def test_a_stream_that_ends_unlocked_keeps_its_tail(count, most_items):
+    run = Run(noise(count), 4, 1, most_items=most_items)
+    assert 0 <= count // 4 - run.symbols.size <= 2
+
+
+@pytest.mark.parametrize(("constellation", "count"), [("qpsk", 420), ("16qam", 900)])
+def test_a_stream_that_ends_just_after_a_lock_is_clean_and_keeps_its_tags(constellation, count):
+    sent = random_symbols(count, constellation, seed=3)
+    samples = modulate(np.pad(sent, (2000, 30)), 4, ECHOES, carrier=0.01, snr_db=30)
+    run = Run(samples, 4, 1, constellation, tags=[mark(4 * (2000 + count - 1))])
+    quality = link_quality(run.symbols, sent, constellation)
+    assert (quality.symbol_errors, quality.symbols_compared) == (0, count)
+    assert run.tags[-1] == ("mark", quality.delay + count - 1)
+
+
+def test_each_run_of_a_flowgraph_keeps_its_tail():
+    top, source, sink = gr.top_block(), blocks.vector_source_c([]), blocks.vector_sink_c()
+    top.connect(source, blindeq.blocks.receiver(4, 1), sink)
+    for run in range(1, 4):
+        source.set_data(noise(4000, seed=run))
+        run_flowgraph(top)
+        assert 0 <= 1000 * run - len(sink.data()) <= 2
 
 
 def test_runs_with_no_reference_kept():
@@ -164,6 +187,14 @@ def test_runs_with_no_reference_kept():
     gc.collect()
     run_flowgraph(top)
     assert link_quality(np.array(sink.data()), SENT, skip=30).symbol_errors == 0
+
+
+def test_a_receiver_that_is_dropped_frees_its_buffers():
+    gc.collect()
+    before = gr.buffer_ncurrently_allocated()
+    Run(noise(300), 4, 1)
+    gc.collect()
+    assert gr.buffer_ncurrently_allocated() <= before
 
 
 def test_using_the_receiver_first_leaves_the_equalizer_block_in_reach():

@@ -15,36 +15,54 @@ _LOCK_TAGS = {"lock": True, "unlock": False}
 
 
 class _Stage(SafeBlock, gr.basic_block):
-    """A block that may make more at once than its output has room for."""
+    """A block that holds items back, and gives them up when the stream ends.
 
-    def __init__(self, name: str, items_needed: list[int]) -> None:
+    feeder: the block that writes to input 0.
+    """
+
+    def __init__(self, name: str, feeder: Any, items_needed: list[int]) -> None:
         gr.basic_block.__init__(self, name, [np.complex64] * len(items_needed), [np.complex64])
-        self._items_needed = items_needed
+        self._feeder, self._items_needed = feeder, items_needed
+        self._is_flushed = True
         self._ready = np.zeros(0, np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0] * ninputs if self._ready.size else self._items_needed
+        # Asking for input at the end of a stream would end the block, with whatever it holds.
+        has_output = self._ready.size or self._must_flush()
+        return [0] * ninputs if has_output else self._items_needed
 
     def general_work(self, input_items: Any, output_items: Any) -> int:
         if not self._ready.size:
-            self._ready = self._take(*input_items)
+            self._is_flushed = self._must_flush()
+            self._ready = self._flush() if self._is_flushed else self._take(*input_items)
         count = min(self._ready.size, len(output_items[0]))
         output_items[0][:count] = self._ready[:count]
         self._ready = self._ready[count:]
         return count
 
+    def _must_flush(self) -> bool:
+        # Python cannot ask an input whether it has ended, but it can ask the block behind it. The
+        # scheduler marks that block done before its buffer, so it never learns of the end first.
+        if self._is_flushed or not self._feeder.detail().done():
+            return False
+        return bool(self._feeder.nitems_written(0) - self.nitems_read(0) < self._items_needed[0])
+
     def _take(self, *inputs: np.ndarray) -> np.ndarray:
         """Consume input, pass its tags on, and return the output that is due."""
+        raise NotImplementedError
+
+    def _flush(self) -> np.ndarray:
+        """Return the output that is still held."""
         raise NotImplementedError
 
 
 class TimingStage(_Stage):
     """`Retimer` as a block. Tags move by `tag_delay` input samples, then to the nearest symbol."""
 
-    def __init__(self, sps: float, tag_delay: float) -> None:
+    def __init__(self, feeder: Any, sps: float, tag_delay: float) -> None:
         Retimer(sps).process(np.zeros(1, np.complex64))  # compiles the interpolator
-        super().__init__("receiver_timing", [1])
+        super().__init__("receiver_timing", feeder, [1])
         self.retimer, self._tag_delay = Retimer(sps), tag_delay
         self._tags: deque[Any] = deque()
         self.set_relative_rate(2 / sps)
@@ -64,12 +82,16 @@ class TimingStage(_Stage):
         self.consume(0, samples.size)
         return outputs
 
+    def _flush(self) -> np.ndarray:
+        self.retimer.stop_waiting()
+        return self._take(np.zeros(0, np.complex64))
+
 
 class BackfillStage(_Stage):
     """`Backfill` as a block. Input 0 is the equalizer's input, and input 1 its output."""
 
-    def __init__(self, backfill: Backfill, sps: int) -> None:
-        super().__init__("receiver_backfill", [sps, 1])
+    def __init__(self, feeder: Any, backfill: Backfill, sps: int) -> None:
+        super().__init__("receiver_backfill", feeder, [sps, 1])
         self._backfill, self._sps, self._locked = backfill, sps, False
 
     def _take(self, *inputs: np.ndarray) -> np.ndarray:
@@ -88,3 +110,6 @@ class BackfillStage(_Stage):
         self.consume(0, count * sps)
         self.consume(1, count)
         return np.concatenate(outputs)
+
+    def _flush(self) -> np.ndarray:
+        return self._backfill.flush()

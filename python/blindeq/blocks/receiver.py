@@ -1,5 +1,7 @@
 """A whole single-carrier receiver in one block."""
 
+import contextlib
+import weakref
 from typing import Any
 
 from gnuradio import filter as filters
@@ -57,18 +59,25 @@ class receiver(SafeBlock, gr.hier_block2):
         has_points = not (isinstance(constellation, str) and constellation.lower() == "cm")
         equalizing = num_taps, _EQUALIZER_SPS, constellation
         self._equalizer = cd_equalizer(*equalizing, carrier_recovery=has_points)
-        self._backfill = BackfillStage(Backfill(*equalizing, has_points), _EQUALIZER_SPS)
+        front_end = self._front_end(carrier_frequency, real_input, rolloff)
+        backfill = Backfill(*equalizing, has_points)
+        self._backfill = BackfillStage(self._timing, backfill, _EQUALIZER_SPS)
 
         item_size = gr.sizeof_float if real_input else gr.sizeof_gr_complex
         output = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "receiver", gr.io_signature(1, 1, item_size), output)
-        front_end = self._front_end(carrier_frequency, real_input, rolloff)
         self.connect(self, *front_end, self._equalizer, (self._backfill, 1))
         self.connect(self._timing, self._backfill, self)
+        self._share_the_equalizers_ports()
+
+    def _share_the_equalizers_ports(self) -> None:
         self.message_port_register_hier_in("control")
         self.message_port_register_hier_out("status")
-        self.msg_connect(self, "control", self._equalizer, "control")
-        self.msg_connect(self._equalizer, "status", self, "status")
+        outer, inner = self._impl.to_basic_block(), self._equalizer.gateway.to_basic_block()
+        edges = [(outer, "control", inner, "control"), (inner, "status", outer, "status")]
+        for edge in edges:
+            self.primitive_msg_connect(*edge)
+        weakref.finalize(self, _take_apart, self._impl, edges).atexit = False
 
     def _front_end(self, carrier_frequency: float, real_input: bool, rolloff: float) -> list[Any]:
         """Make the blocks that bring the input to two samples for each true symbol."""
@@ -82,7 +91,7 @@ class receiver(SafeBlock, gr.hier_block2):
         taps = channel_filter(up * sps, rolloff)
         self._tuner = tuner(down, taps, carrier_frequency, up * self._sample_rate)
         self._tuner.set_min_output_buffer(0, _SAMPLES_PER_CALL)
-        self._timing = TimingStage(up * sps / down, tag_delay=taps.size // 2 / down)
+        self._timing = TimingStage(self._tuner, up * sps / down, tag_delay=taps.size // 2 / down)
         # The tuner's filter also removes the image that stuffing with zeros makes.
         stuffing = [stuffer(up, [1.0] + [0.0] * (up - 1))] if up > 1 else []
         return [*stuffing, self._tuner, self._timing]
@@ -113,3 +122,15 @@ class receiver(SafeBlock, gr.hier_block2):
     def carrier_offset(self) -> float:
         """Return how far the carrier is above `carrier_frequency`, in the unit of the rates."""
         return self._equalizer.carrier_offset() * self.measured_symbol_rate()
+
+
+def _take_apart(hierarchy: Any, message_edges: list[Any]) -> None:
+    """Free the C++ half of a hierarchical block, which owns itself through its message edges.
+
+    Its buffers would stay for ever, and a system has room for those of a few hundred receivers.
+    """
+    for edge in message_edges:
+        # GNU Radio removes an edge from an outer port, and then complains that there is no port.
+        with contextlib.suppress(RuntimeError):
+            hierarchy.primitive_msg_disconnect(*edge)
+    hierarchy.disconnect_all()

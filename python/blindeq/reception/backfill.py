@@ -58,6 +58,12 @@ class Backfill:
         keep = self._patience if self._locked_for < self._settling else 0
         return np.concatenate([*released, self._exchange(samples, symbols, keep)])
 
+    def flush(self) -> np.ndarray:
+        """Return the symbols that wait, as at the end of a stream."""
+        if self._locked_for and self.waiting > _OVERLAP:
+            self._mend()
+        return self._exchange(self._samples[:0], self._symbols[:0], 0)
+
     def _exchange(self, samples: np.ndarray, symbols: np.ndarray, keep: int) -> np.ndarray:
         """Add to what waits, and return all but the latest `keep` symbols."""
         symbols = np.concatenate([self._symbols, symbols])

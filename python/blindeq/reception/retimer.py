@@ -71,6 +71,11 @@ class Retimer:
         times = times[:-1] - (first + _REACH - 1)
         return interpolate(held.real.copy(), held.imag.copy(), times, self._table)
 
+    def stop_waiting(self) -> None:
+        """Have the next call return all that waits for a line, as at the end of a stream."""
+        while self._positions[-1] < self.received:
+            self._run_on(self._step)
+
     @property
     def timed_until(self) -> float:
         """The input position up to which the output has been made."""
