@@ -127,6 +127,26 @@ def test_a_packet_after_noise_is_clean_from_its_start(constellation, snr_db):
     assert (quality.symbol_errors, quality.symbols_compared) == (0, 1500)
 
 
+@pytest.mark.parametrize(
+    ("constellation", "count", "snr_db"),
+    [("bpsk", 1500, 16), ("qpsk", 700, 22), ("8psk", 1500, 27), ("16qam", 1000, 30)],
+)
+def test_no_packet_inherits_the_clock_of_the_one_before(constellation, count, snr_db):
+    rng, packets, parts = np.random.default_rng(1), [], []
+    for seed in range(5):
+        packets.append(random_symbols(count, constellation, seed=seed))
+        padded = np.pad(packets[-1], (rng.integers(300, 2500), 100))
+        sps, carrier = 4 / rng.uniform(0.995, 1.005), rng.uniform(-0.03, 0.03)
+        paths = [(1, rng.uniform()), (0.5 * np.exp(2j * np.pi * rng.uniform()), rng.uniform(1, 4))]
+        parts.append(modulate(padded, sps, paths, carrier=carrier, snr_db=snr_db, seed=seed))
+    run = Run(np.concatenate(parts), 4, 1, constellation)
+    ends = np.cumsum([part.size for part in parts]) // 4
+    for sent, end in zip(packets, ends, strict=True):
+        quality = link_quality(run.symbols[end - count - 250 : end + 100], sent, constellation)
+        assert (quality.symbol_errors, quality.symbols_compared) == (0, count)
+    assert [key for key, _ in run.tags][:9] == ["lock", "unlock"] * 4 + ["lock"]
+
+
 @pytest.mark.parametrize("sps", [2.4, 17.3])
 def test_tags_stay_on_their_symbols(sps):
     marked, true_sps = [100, 1501, 3900], sps / 1.005

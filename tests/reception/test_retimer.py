@@ -40,6 +40,15 @@ def test_a_weak_burst_after_a_strong_one_gets_its_own_clock():
     assert link_quality(outputs[-SENT.size + 20 :], SENT).sinr_db > 13
 
 
+@pytest.mark.parametrize("gap", [100, 1000, 2500])
+@pytest.mark.parametrize("delay", [0.25, 0.5, 0.75])
+def test_a_burst_after_another_is_timed_from_its_start(gap, delay):
+    first = modulate(np.pad(SENT[::-1], (0, gap)), SPS / 0.995, snr_db=25)
+    second = modulate(SENT, SPS / 1.005, [(1, delay)], snr_db=25, seed=1)
+    outputs = centres(np.append(first, second))[-SENT.size - 50 :]
+    assert link_quality(outputs[:400], SENT[:300]).sinr_db > 12
+
+
 def test_the_rate_is_found_where_an_echo_cancels_the_beat_in_the_power():
     retimer = Retimer(SPS)
     retimer.process(modulate(SENT, SPS / 1.005, [(1, 0), (1j, 1.5)]))

@@ -4,6 +4,7 @@ Acquisition takes a few hundred symbols, and the preamble of a real packet is of
 while there is no lock the latest symbols wait, and a lock's taps are run back over them.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ class Backfill:
         self._settings = checked_settings(
             num_taps, sps, constellation, carrier_recovery=carrier_recovery
         )
-        self._constellation = constellation
+        self._equalize = partial(equalize, num_taps=num_taps, sps=sps, constellation=constellation)
         # QAM locks on its modulus well before its taps and carrier are good enough for decisions.
         self._settling = _OVERLAP + self._settings.rows(16) * self._settings.alphabet.has_rings
         self._solved_on = self._settings.shortest_search + self._settling
@@ -48,6 +49,8 @@ class Backfill:
 
     def process(self, samples: np.ndarray, symbols: np.ndarray, locked: bool) -> np.ndarray:
         """Take the equalizer's input and output over a stretch in which `locked` did not change."""
+        if not locked:
+            self._mend_if_cut_short()
         due = self._settling - self._locked_for if locked else 0
         self._locked_for = self._locked_for + symbols.size if locked else 0
         sps, released = self._settings.sps, []
@@ -60,8 +63,7 @@ class Backfill:
 
     def flush(self) -> np.ndarray:
         """Return the symbols that wait, as at the end of a stream."""
-        if self._locked_for and self.waiting > _OVERLAP:
-            self._mend()
+        self._mend_if_cut_short()
         return self._exchange(self._samples[:0], self._symbols[:0], 0)
 
     def _exchange(self, samples: np.ndarray, symbols: np.ndarray, keep: int) -> np.ndarray:
@@ -72,10 +74,26 @@ class Backfill:
         self._samples = np.concatenate([self._samples, samples])[count * self._settings.sps :]
         return symbols[:count]
 
+    def _mend_if_cut_short(self) -> None:
+        if 0 < self._locked_for < self._settling:
+            self._mend()
+
     def _mend(self) -> None:
+        old = self._symbols
+        if old.size <= _OVERLAP:
+            return
+        new = self._joining_the_stream()
+        if new is None:
+            new = self._as_a_burst()
+        gained = self._misfit(old[: new.size]) - self._misfit(new) + _FAVOUR
+        change = int(np.argmin(np.cumsum(np.append(0, gained))))
+        old[change : new.size] = new[change:]
+
+    def _joining_the_stream(self) -> np.ndarray | None:
+        """Return the waiting symbols afresh, in the delay and phase of the latest, or None."""
         again = self._equalized_again()
         if again is None:
-            return
+            return None
         old = self._symbols
         # The stream's taps lie anywhere in its history, and new ones may be at any delay.
         padded = np.pad(again, (0, self._settings.span))
@@ -83,18 +101,18 @@ class Backfill:
         start = int(np.argmax(np.abs(match)))
         new = padded[start:][: old.size] * np.exp(-1j * np.angle(match[start]))
         norms = np.linalg.norm(new[-_OVERLAP:]) * np.linalg.norm(old[-_OVERLAP:])
-        if not abs(match[start]) > _SAME_SYMBOLS * norms:
-            return
-        end = old.size - _OVERLAP // 2
-        gained = self._misfit(old[:end]) - self._misfit(new[:end]) + _FAVOUR
-        change = int(np.argmin(np.cumsum(np.append(0, gained))))
-        old[change:end] = new[change:end]
+        return new[: -_OVERLAP // 2] if abs(match[start]) > _SAME_SYMBOLS * norms else None
+
+    def _as_a_burst(self) -> np.ndarray:
+        """Return the waiting symbols of a packet that has ended already, or none."""
+        settings = self._settings
+        burst = self._equalize(self._samples, carrier_recovery=settings.carrier_recovery)
+        return burst.symbols[self._lead - settings.delay :][: self.waiting * burst.locked]
 
     def _equalized_again(self) -> np.ndarray | None:
         """Return all the samples that are held, through the taps that suit the latest of them."""
         settings, sps = self._settings, self._settings.sps
-        latest = self._samples[-self._solved_on * sps :]
-        solved = equalize(latest, settings.num_taps, sps, self._constellation)
+        solved = self._equalize(self._samples[-self._solved_on * sps :])
         if not solved.locked:
             return None
         symbols = np.convolve(self._samples, solved.taps)[: self._samples.size : sps]

@@ -23,6 +23,11 @@ _AMPLE = 40.0
 # Standard deviations by which a window's phase may differ from a shorter one's. At a window's end
 # the deviation is twice that at its middle.
 _AGREEMENT = 4.0
+# A change of power by this factor is taken for the start or the end of a burst. The line alone
+# would need a thousand symbols to show an end, and would pass its timing on to the next burst.
+_EDGE_RATIO = 2.5
+# Values in the median that keeps an impulse from looking like an edge, and across an edge.
+_MEDIAN, _EDGE = 5, 3
 
 
 class Readings(NamedTuple):
@@ -56,23 +61,43 @@ def tone_values(samples: np.ndarray, sps: float, mixer: np.ndarray) -> np.ndarra
     return np.array(beats) / (np.maximum(level, np.abs(product).mean(axis=1)) + 1e-300)
 
 
+def value_powers(samples: np.ndarray, value_size: int) -> np.ndarray:
+    """Return the power of each `value_size` samples."""
+    return np.asarray(np.mean(np.abs(samples).astype(float).reshape(-1, value_size) ** 2, axis=1))
+
+
 def lead(sps: float) -> int:
     """Return how many samples `tone_values` needs before its first value."""
     return 3 * round(sps)
 
 
-def read_line(tones: np.ndarray, hop: int, max_frequency: float) -> Readings:
-    """Read the line after each `hop` values that follow the first `LENGTHS[-1]` of `tones`."""
+def read_line(tones: np.ndarray, powers: np.ndarray, hop: int, max_frequency: float) -> Readings:
+    """Read the line after each `hop` values that follow the first `LENGTHS[-1]` of `tones`.
+
+    powers: the signal's power during each value.
+    """
     windows = sliding_window_view(tones, LENGTHS[-1], axis=1)[:, hop::hop]
-    best = _read(windows[0], max_frequency)
+    indices = sliding_window_view(np.arange(powers.size), LENGTHS[-1])[hop::hop]
+    is_current = indices >= _latest_edges(powers)[indices[:, -1:]]
+    best = _read(windows[0] * is_current, max_frequency)
     weak = np.flatnonzero(best.evidence < _AMPLE)
     for others in windows[1:] if weak.size else ():
-        rival = _read(others[weak], max_frequency)
+        rival = _read(others[weak] * is_current[weak], max_frequency)
         better = rival.evidence > 2 * best.evidence[weak]
         rival.phase[:] = np.nan
         for field, values in zip(best, rival, strict=True):
             field[weak[better]] = values[better]
     return best
+
+
+def _latest_edges(powers: np.ndarray) -> np.ndarray:
+    """Return, for each value, the first one after the latest edge that shows by then."""
+    level = np.sort(sliding_window_view(powers, _MEDIAN))[:, _MEDIAN // 2]
+    before, after = level[:-_EDGE], level[_EDGE:]
+    edges = _EDGE + np.flatnonzero((after > _EDGE_RATIO * before) | (before > _EDGE_RATIO * after))
+    latest = np.zeros(powers.size, int)
+    latest[edges + _MEDIAN - 1] = edges
+    return np.maximum.accumulate(latest)
 
 
 def _read(windows: np.ndarray, max_frequency: float) -> Readings:

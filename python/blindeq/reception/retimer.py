@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from blindeq.kernels.interpolation import interpolate
-from blindeq.reception.clock_line import LENGTHS, lead, read_line, tone_values
+from blindeq.reception.clock_line import LENGTHS, lead, read_line, tone_values, value_powers
 
 MAX_CLOCK_ERROR = 0.01
 # Below this, the power's beat at the symbol rate would alias.
@@ -19,6 +19,8 @@ _VALUES_PER_STEP = 4
 _PULL = 2.0
 # While no line is seen, this many steps wait for one, so that a burst is timed from its start.
 _PATIENCE = 8
+# They wait for this many readings of it, since the first come from too few symbols for QAM.
+_SIGHTINGS = 8
 _JUMP_SYMBOLS = 8
 _REACH = 4
 _LARGEST_SAMPLE = 1e30
@@ -36,7 +38,8 @@ class Retimer:
 
     The input is band-limited to the symbol rate on either side, at a nominal `sps` of `MIN_SPS` or
     more. Even outputs settle on the symbols' centres. NaN and Inf count as silence. While no line
-    is seen, the output is up to 512 symbols late, and the clock runs at the rate last measured.
+    is seen, the output is 512 symbols late, and the clock runs at the rate last measured. It
+    catches up 512 symbols after a line comes into view.
     """
 
     def __init__(self, sps: float) -> None:
@@ -47,6 +50,9 @@ class Retimer:
         self._mixer = np.exp(-2j * np.pi * np.arange(self._value_size) / sps)
         self._table = _interpolator()
         self._tones = np.zeros((3, LENGTHS[-1]), np.complex64)
+        self._powers = np.zeros(LENGTHS[-1])
+        # The position and phase of each reading since a line came into view, while steps wait.
+        self._sightings: list[tuple[int, float]] = []
         self._held = np.zeros(self._lead + _REACH, np.complex64)
         self.received = self._read = self.made = 0
         # The clock as a broken line: at each of these input positions, so many symbols have passed.
@@ -73,6 +79,7 @@ class Retimer:
 
     def stop_waiting(self) -> None:
         """Have the next call return all that waits for a line, as at the end of a stream."""
+        self._catch_up()
         while self._positions[-1] < self.received:
             self._run_on(self._step)
 
@@ -94,25 +101,43 @@ class Retimer:
     def _extend_clock(self, samples: np.ndarray) -> None:
         """From each whole step of samples, set the clock to the end of the step after it."""
         tones = np.hstack([self._tones, self._tone_values(samples)], dtype=np.complex64)
-        self._tones = tones[:, -LENGTHS[-1] :]
+        powers = np.append(self._powers, value_powers(samples[self._lead :], self._value_size))
+        self._tones, self._powers = tones[:, -LENGTHS[-1] :], powers[-LENGTHS[-1] :]
         symbols_per_value = self._value_size / self._sps
-        readings = read_line(tones, _VALUES_PER_STEP, 1.1 * MAX_CLOCK_ERROR * symbols_per_value)
+        fastest = 1.1 * MAX_CLOCK_ERROR * symbols_per_value
+        readings = read_line(tones, powers, _VALUES_PER_STEP, fastest)
         for phase, frequency, evidence, length in np.transpose(readings).tolist():
             self._read += self._step
-            waiting = self._read - self._positions[-1]
-            if not evidence:
-                if waiting >= _PATIENCE * self._step:
-                    self._run_on(self._step)
-                continue
-            self.clock_error = frequency / symbols_per_value
-            expected = self._symbols[-1] + waiting * (1 + self.clock_error) / self._sps
-            behind = (self._read / self._sps + phase - expected + 0.5) % 1 - 0.5
-            behind = 0.0 if math.isnan(behind) else behind
-            if waiting:
-                self._run_on(round(_JUMP_SYMBOLS * self._sps), behind)
-                self._run_on(self._read + self._step - self._positions[-1])
+            if evidence:
+                self.clock_error = frequency / symbols_per_value
+                self._follow_line(phase, length)
             else:
-                self._run_on(self._step, behind * _PULL * _VALUES_PER_STEP / length)
+                self._catch_up()
+                if self._read - self._positions[-1] >= _PATIENCE * self._step:
+                    self._run_on(self._step)
+
+    def _follow_line(self, phase: float, window_length: float) -> None:
+        if self._positions[-1] == self._read:
+            pull = _PULL * _VALUES_PER_STEP / window_length
+            self._run_on(self._step, pull * self._behind(self._read, phase))
+            return
+        self._sightings.append((self._read, phase))
+        if len(self._sightings) == _SIGHTINGS:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Time all that waits by one straight line, through the latest sighting if there is one."""
+        if self._sightings:
+            position, phase = self._sightings[-1]
+            self._run_on(round(_JUMP_SYMBOLS * self._sps), self._behind(position, phase))
+            self._run_on(position + self._step - self._positions[-1])
+            self._sightings.clear()
+
+    def _behind(self, position: int, phase: float) -> float:
+        """Return the symbols by which the clock, run on to `position`, would lag the line there."""
+        ahead = (position - self._positions[-1]) * (1 + self.clock_error) / self._sps
+        behind = (position / self._sps + phase - self._symbols[-1] - ahead + 0.5) % 1 - 0.5
+        return 0.0 if math.isnan(behind) else behind
 
     def _run_on(self, samples: float, correction: float = 0.0) -> None:
         symbols = samples * (1 + self.clock_error) / self._sps + correction
