@@ -4,7 +4,16 @@ from scipy.signal import firwin, lfilter
 
 from blindeq import Equalizer
 from blindeq.link import random_symbols
-from support.signals import PAPER, multipath, noise, receive, sinr_db, taps_sinr_db, wiener_db
+from support.signals import (
+    PAPER,
+    best_delay,
+    multipath,
+    noise,
+    receive,
+    sinr_db,
+    taps_sinr_db,
+    wiener_db,
+)
 
 START, END, TOTAL = 9000, 12000, 18000
 GAP = END - START
@@ -119,12 +128,21 @@ def test_a_rise_in_snr_ends_a_long_rest(constellation):
     assert sinr_db(symbols, sent, 25, 203_000, 206_000) > wiener_db(PAPER, 21, 25) - 0.7
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_end_of_an_interfering_tone_ends_a_long_rest(seed):
+    sent, channel, end = random_symbols(330_000, seed=seed), multipath(seed), 300_000
+    samples = receive(sent, channel, seed=seed)
+    samples[:end] += 0.5 * np.exp(1j * (0.8 + seed) * np.arange(end))
+    symbols = Equalizer().process(samples)
+    assert best_delay(symbols, sent, end + 15_000, end + 18_000)[0] > wiener_db(channel, 21, 25) - 1
+
+
 @pytest.mark.parametrize("seed", range(8))
-def test_64qam_takes_a_little_longer_on_a_new_channel(seed):
+def test_64qam_on_a_new_channel(seed):
     sent, channel = (
         random_symbols(TOTAL, "64qam", seed=seed),
         np.append(1, 0.4 * multipath(seed, 3)),
     )
     samples = np.append(receive(sent, [1, -0.3j], 35)[:END], receive(sent, channel, 35)[END:])
     symbols = Equalizer(31, constellation="64qam").process(samples)
-    assert sinr_db(symbols, sent, 34, END + 4000, TOTAL) > wiener_db(channel, 31, 35) - 0.8
+    assert sinr_db(symbols, sent, 34, END + 3000, TOTAL) > wiener_db(channel, 31, 35) - 0.8

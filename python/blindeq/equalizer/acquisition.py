@@ -1,6 +1,7 @@
 """Finding good taps from nothing: several starts, a search of the delay, then finer targets."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,13 @@ from blindeq.equalizer.window import Solution, Window
 from blindeq.kernels.activity import IDLE_PROBE, colour, is_idle
 from blindeq.kernels.targets import DECISIONS, MODULUS, RINGS
 
+# A start's length as a share of the taps, and the fewest taps that it has.
+_START_SIZES = ((0.3, 5), (0.6, 10))
+_START_PLACES = (0.5, 0.25, 0.75, 0.1, 0.9, 0.37, 0.63)
 _START_SWEEPS = 12
 _POLISH_SWEEPS = 12
 _RING_SWEEPS = 30
+_BLUR_SWEEPS = 5
 _DECISION_SWEEPS = 6
 _DECISION_ROUNDS = 6
 _DELAYS_POLISHED = 3
@@ -22,20 +27,18 @@ _FAIR_DISPERSION = 0.15
 
 
 def acquire(
-    window: Window, settings: Settings, held_taps: np.ndarray, starts: int = 3
+    window: Window, settings: Settings, start: Solution, held_taps: np.ndarray
 ) -> Solution | None:
-    """Return the best taps for a window, or None if it holds noise or an idle pattern."""
-    found = [from_spikes(window, settings.best_stage, starts)]
-    convincing = beats_noise(window, found[0])
+    """Return the best taps near `start` or the held ones, or None for noise or an idle pattern."""
     held = window.solve(held_taps, MODULUS, 0)
     # Held taps were not fitted to this window, so they cannot flatter it.
-    if held.dispersion * (1 + _colour(held)) < settings.lock_threshold - 0.15:
-        found.append(from_taps(window, held_taps, settings.best_stage))
-        convincing = True
-    if not convincing:
+    held_works = held.dispersion * (1 + _colour(held)) < settings.lock_threshold - 0.15
+    if held_works:
+        start = min(start, from_taps(window, held_taps, settings.best_stage), key=rank)
+    elif not beats_noise(window, start):
         return None
-    best = improve(window, min(found, key=rank), settings.best_stage)
-    if is_overfit(window, best, held):
+    best = improve(window, start, settings.best_stage)
+    if is_overfit(window, best, held) or (held_works and not beats_noise(window, best)):
         best = window.solve(window.unit_power(held), MODULUS, 0)
     return None if best.dispersion > settings.lock_threshold or is_pattern(best, settings) else best
 
@@ -101,14 +104,20 @@ def rank(solution: Solution) -> tuple[int, float]:
     return -solution.stage, solution.cost
 
 
-def from_spikes(window: Window, best_stage: int, starts: int = 3) -> Solution:
-    """Return the best constant-modulus solution from spikes spread over the taps."""
-    fractions = (0.5, 0.25, 0.75, 0.1, 0.9, 0.37, 0.63)[:starts]
-    positions = dict.fromkeys(int(fraction * window.num_taps) for fraction in fractions)
-    solutions = [
-        window.solve(window.spike(position), MODULUS, _START_SWEEPS, drop_outliers=False)
-        for position in positions
-    ]
+def from_spikes(window: Window, best_stage: int, *, thorough: bool = False) -> Solution:
+    """Return the best constant-modulus solution from spikes in filters of several lengths.
+
+    Every tap brings minima that fit only the window's noise. A short filter has fewer, so it
+    finds a signal on fewer rows, and it is then grown to the full length.
+    """
+    whole = window.num_taps
+    sizes = {min(max(round(share * whole), least), whole) for share, least in _START_SIZES}
+    descend = partial(window.solve, stage=MODULUS, sweeps=_START_SWEEPS, drop_outliers=False)
+    solutions = []
+    for size in sorted(sizes | {whole} if thorough else sizes):
+        positions = {int(place * size) for place in _START_PLACES[: None if thorough else 3]}
+        starts = [descend(window.spike(position, size)) for position in sorted(positions)]
+        solutions.append(descend(window.centred(min(starts, key=rank).taps)))
     if not window.alphabet.circular:
         # For BPSK, s[n] + j s[n - k] has constant modulus too, so only decisions can rank these.
         bound = 0.9 * _noise_cost(window.num_taps, window.count)
@@ -152,6 +161,8 @@ def climb(window: Window, solution: Solution, best_stage: int) -> Solution:
         axis = axis_of_square(solution.output)
         one_side = np.sqrt(2) * (solution.output * axis.conj()).real * axis
         decided = _decide(window, window.solve(window.fit(split(one_side)), MODULUS, 0))
+    if window.alphabet.blurs and not _trusted(window, decided):
+        decided = _decide(window, window.sharpen(solution, _BLUR_SWEEPS))
     return decided if _trusted(window, decided) else best
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from blindeq.equalizer.blur import Blur, blurs_of
 from blindeq.kernels.targets import DECISIONS, MODULUS, RINGS, Targets
 from blindeq.link.constellations import constellation_points, symmetry_order
 
@@ -30,6 +31,7 @@ class Alphabet:
     symmetry: int
     harmonic: int  # the multiple of the symbols' angle that shows the carrier best
     ring_lines: np.ndarray  # by ring, the mean phasor at that multiple
+    blurs: tuple[Blur, ...] = ()
 
     @property
     def has_rings(self) -> bool:
@@ -103,7 +105,10 @@ def _alphabet(point_values: tuple[complex, ...]) -> Alphabet:
     spacing = _spacing(points)
     harmonic, lines = _carrier_line(points, radii, ring_of, symmetry, spacing)
     limits = _error_limits(points, radii, spacing)
-    return Alphabet(points, targets, modulus - 1, circular, limits, symmetry, harmonic, lines)
+    blurs = blurs_of(points, targets, centres, spacing, symmetry)
+    return Alphabet(
+        points, targets, modulus - 1, circular, limits, symmetry, harmonic, lines, blurs
+    )
 
 
 def nearest_points(points: np.ndarray, values: np.ndarray) -> np.ndarray:

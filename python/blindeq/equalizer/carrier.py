@@ -3,14 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from blindeq.equalizer.alphabet import Alphabet
+from blindeq.equalizer.blur import Blur
 from blindeq.kernels.targets import follow_carrier
 
 # Longer spans sharpen the line, until Doppler smears it.
 _FREQUENCY_SPAN = 1024
 _PHASE_SPAN = 96
 _SMOOTHING_SPAN = 49
+_BLURRED_SPAN = 400
 
 
 class Carrier(NamedTuple):
@@ -57,6 +60,17 @@ def axis_of_square(symbols: np.ndarray) -> np.ndarray:
     line = np.clip(np.abs(symbols), 0, 2) ** 4 * np.exp(4j * np.angle(symbols))
     ramp = _line_frequency(line) * np.arange(symbols.size)
     return np.exp(0.25j * (np.angle(-np.sum(line * np.exp(-1j * ramp))) + ramp))
+
+
+def blurred_carrier(blur: Blur, symmetry: int, symbols: np.ndarray) -> np.ndarray:
+    """Return the carrier's phasor at each symbol, where the points are too blurred for a loop."""
+    weights = np.interp(np.abs(symbols), blur.radii, blur.lines).conj()
+    line = weights * np.exp(1j * symmetry * np.angle(symbols))
+    ramp = _line_frequency(line) * np.arange(symbols.size)
+    still = line * np.exp(-1j * ramp)
+    for _ in range(2):
+        still = uniform_filter1d(still, _BLURRED_SPAN, mode="constant")
+    return np.exp(1j * (np.unwrap(np.angle(still)) + ramp) / symmetry).astype(np.complex64)
 
 
 def _line_frequency(line: np.ndarray) -> float:

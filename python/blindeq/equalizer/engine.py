@@ -89,7 +89,7 @@ class Engine:
             changes=self.state["changes"] + 1,
         )
         self.set(stage=0, rest=0, checks_averaged=0, evidence=0, input_power=-1)
-        self.set(tracking=False, locked=False, was_locked=False, frequency=0, mean_frequency=0)
+        self.set(tracking=False, locked=False, has_trusted=False, frequency=0, mean_frequency=0)
 
     def freeze(self, frozen: bool) -> None:
         """Stop or resume all learning."""
@@ -117,12 +117,9 @@ class Engine:
 
     def adopt(self, solution: Solution, offset: int, *, keep_carrier: bool) -> None:
         """Track from a search's solution, in the phase of the output so far."""
-        state, stream, settings = self.state, self.stream, self.settings
+        state, settings = self.state, self.settings
         now, rows = int(state["now"]), solution.output.size
-        old = self.recent_output(stream.taps, state["offset"], min(rows, _PHASE_ROWS))
-        new = self.recent_output(solution.taps, offset, old.size)
-        turn = np.exp(1j * np.angle(np.sum(old.astype(complex) * new.conj())))
-        stream.taps[:] = solution.taps * turn
+        self._replace_taps(solution.taps, offset, rows)
         if not state["tracking"] or solution.stage > state["stage"]:
             shortest, longest = settings.window_range
             # Solves begin at half a window: taps that are good as they are can wait for more.
@@ -133,12 +130,28 @@ class Engine:
             self.set(window=window, growth=2.0, evidence=max(state["evidence"], TRIAL_EVIDENCE))
         error = solution.cost * (1 + 6 * settings.num_taps / rows)
         self.set(recent_error=error, expected_error=error, lowest_error=error)
-        self.set(offset=offset, stage=solution.stage, tracking=True, hops=-1, rest=0)
-        self.set(next_solve=now + (settings.hop or 1), changes=state["changes"] + 1)
+        self.set(stage=solution.stage, tracking=True, hops=-1, rest=0)
+        self.set(next_solve=now + (settings.hop or 1))
         # The new taps are not to be judged by what the old ones put out.
         self.set(last_check=now, next_check=now + CHECK_SYMBOLS)
         if settings.best_stage == DECISIONS and not keep_carrier:
             self.find_carrier(rows)
+
+    def hold(self, taps: np.ndarray, offset: int, error: float) -> None:
+        """Filter with `taps` without tracking, and come back to them if a trial of others fails."""
+        self._replace_taps(taps, offset, _PHASE_ROWS)
+        self.stream.trusted_taps[:] = self.stream.taps
+        self.set(
+            trusted_offset=offset, trusted_stage=MODULUS, trusted_error=error, has_trusted=True
+        )
+        self.set(stage=MODULUS, recent_error=error, gain=1.0, locked=False)
+
+    def _replace_taps(self, taps: np.ndarray, offset: int, rows: int) -> None:
+        old = self.recent_output(self.stream.taps, self.state["offset"], min(rows, _PHASE_ROWS))
+        new = self.recent_output(taps, offset, old.size)
+        turn = np.exp(1j * np.angle(np.sum(old.astype(complex) * new.conj())))
+        self.stream.taps[:] = taps * turn
+        self.set(offset=offset, changes=self.state["changes"] + 1)
 
     def slide_to(self, offset: int, rows: int) -> None:
         """Change the output's timing and nothing else. The latest `rows` of input are clean."""

@@ -83,8 +83,8 @@ class _Hindsight:
         state, stream = self._engine.state, self._engine.stream
         now, origin = int(state["now"]), int(state["origin"])
         # Solves since the last check may have run into the end of a burst.
-        taps = stream.trusted_taps if state["was_locked"] else stream.taps
-        offset = int(state["trusted_offset" if state["was_locked"] else "offset"])
+        taps = stream.trusted_taps if state["has_trusted"] else stream.taps
+        offset = int(state["trusted_offset" if state["has_trusted"] else "offset"])
         if not self._settings.carrier_recovery:
             return _Filter(taps.copy(), offset, 0.0, stream.rotors[:0], now)
         first = min(max(int(state["carrier_from"]), self._written), now - 32)
@@ -97,7 +97,7 @@ class _Hindsight:
         if end <= self._written:
             return
         yield from self._write(min(end, self._locked_until), locked=True)
-        if not self._engine.state["was_locked"]:
+        if self._written >= self._locked_until:
             self._filter = self._present_filter()
         yield from self._write(end, locked=False)
 

@@ -4,8 +4,11 @@ import numpy as np
 
 from blindeq.equalizer import acquisition
 from blindeq.equalizer.engine import Engine
+from blindeq.equalizer.lead import Lead
 from blindeq.equalizer.timing import Timing
+from blindeq.equalizer.window import Window
 from blindeq.kernels.advance import advance
+from blindeq.kernels.targets import MODULUS
 
 # Effort counts rows times taps. A search has a fixed cost of about this much on top.
 _OVERHEAD = 6000
@@ -14,8 +17,10 @@ _FOLLOW_UP = 4
 # Above this cost, at about 13 dB or for any QAM, a first solution may be a false one.
 _DOUBTFUL_DISPERSION = 0.1
 # Rows for each tap, in the order that windows are tried while nothing is found. Short ones suit
-# fading; 0 stands for the longest, which weak signals and dense constellations need.
-_BACKGROUND_ROWS = (0, 12, 24, 12)
+# fading; 0 stands for the longest, which weak signals and dense constellations need. It comes more
+# often while it is still growing.
+_PATIENT_ROWS = (0, 12, 24, 12)
+_EAGER_ROWS = (0, 12, 0, 24)
 
 
 class Searcher:
@@ -31,6 +36,7 @@ class Searcher:
     def restart(self) -> None:
         self._credit = float(self._most_credit)
         self._paid_until = int(self._engine.state["now"])
+        self._lead = Lead(self._engine, self.timing)
         self._failures = self._quiet_reviews = 0
 
     def run_over(self, samples: np.ndarray) -> np.ndarray:
@@ -61,8 +67,12 @@ class Searcher:
         clean = self._engine.clean_rows()
         if clean < self._settings.shortest_search:
             wait = self._settings.shortest_search - clean
+        elif state["tracking"]:
+            wait = self._review(clean)
         else:
-            wait = self._review(clean) if state["tracking"] else self._acquire(now, clean)
+            if now >= self._lead.due:
+                self._lead.pursue()
+            wait = min(self._acquire(now, clean), self._lead.due - now)
         error = state["recent_error"]
         self._engine.set(last_search=now, lowest_error=error, searched_error=error)
         self._engine.set(next_search=now + max(wait, 32))
@@ -81,23 +91,32 @@ class Searcher:
         self._credit, self._paid_until = min(self._credit + earned, self._most_credit), now
         rows, reserve = clean, 0
         if clean > settings.rows(24):
-            per_tap = _BACKGROUND_ROWS[self._failures % len(_BACKGROUND_ROWS)]
-            rows = settings.rows(per_tap) or min(clean, settings.longest_search)
+            cycle = _EAGER_ROWS if clean < settings.longest_search else _PATIENT_ROWS
+            rows = settings.rows(cycle[self._failures % len(cycle)])
+            rows = rows or min(clean, settings.longest_search)
             reserve = self._most_credit // 2
         shortfall = reserve + self._effort(rows) - self._credit
         if shortfall > 0:
             return int(shortfall / self._income) + 1
         window = self._engine.latest_window(rows)
-        held = self._engine.stream.taps
-        solution = None if window.silent else acquisition.acquire(window, settings, held)
         self._credit -= _OVERHEAD if window.silent else self._effort(rows)
-        if solution is None:
+        if window.silent or not self._find_signal(window):
             self._failures += 1
             return min(clean // (3 if reserve == 0 else 6), settings.rows(24))
         self._credit -= _FOLLOW_UP * self._effort(rows)
-        self.timing.start_with(window, solution)
         self._quiet_reviews = 0
         return rows // 2
+
+    def _find_signal(self, window: Window) -> bool:
+        """Start tracking if the window holds a signal that can lock, and return whether it does."""
+        settings = self._settings
+        start = acquisition.from_spikes(window, settings.best_stage)
+        if window.count > settings.rows(24) and start.stage == MODULUS:
+            start = self._lead.best_start(window, start)
+        solution = acquisition.acquire(window, settings, start, self._engine.stream.taps)
+        if solution is not None:
+            self.timing.start_with(window, solution)
+        return solution is not None
 
     def _review(self, clean: int) -> int:
         """Look for a better delay than tracking has, and return how long to wait afterwards."""
@@ -148,6 +167,9 @@ class Searcher:
         if best.stage == current.stage and best.cost > (1 - chance) * current.cost - 1e-5:
             best = current
         better = best.stage > stage or (best is not current and best.stage == stage)
+        # On a short window, a faint signal's right taps lose to ones that fit its noise.
+        if best.stage == MODULUS and not acquisition.beats_noise(window, best):
+            return False
         if not better or acquisition.is_pattern(best, settings):
             return False
         self.timing.change_to(window, best, current)

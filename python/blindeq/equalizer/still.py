@@ -21,7 +21,6 @@ from blindeq.kernels.activity import IDLE_PROBE
 from blindeq.kernels.fir import split_samples
 from blindeq.kernels.targets import DECISIONS, MODULUS
 
-_STARTS = 7
 _IMPULSE = 25.0  # times the power that a tenth of the samples exceed
 
 
@@ -52,13 +51,14 @@ class StillRecord:
         window = self._window()
         if window.silent:
             return self._result(window, through, settings.span // 2, locked=False)
-        solution = acquisition.acquire(window, settings, through, _STARTS)
+        start = acquisition.from_spikes(window, settings.best_stage, thorough=True)
+        solution = acquisition.acquire(window, settings, start, through)
         if solution is not None:
             solution = self._finish(window, solution)
             return self._result(window, solution.taps, strongest_path_lag(window, solution), True)
         if window.count >= settings.rows(24):
             # Too weak to be sure of, but on this many rows the taps can hardly do harm.
-            weak = acquisition.from_spikes(window, MODULUS, _STARTS)
+            weak = window.solve(window.unit_power(start), MODULUS, 0)
             if not acquisition.is_pattern(weak, settings):
                 weak = acquisition.improve(window, weak, MODULUS)
                 return self._result(window, weak.taps, strongest_path_lag(window, weak), False)

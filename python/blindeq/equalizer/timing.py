@@ -41,6 +41,14 @@ class Timing:
             offset = None
         self._adopt(window, solution, offset)
 
+    def hold(self, window: Window, solution: Solution) -> None:
+        """Filter with a solution that is too faint to track, until a search finds a better one."""
+        delay = self._settings.delay
+        continuing = self._offset_like_output(window, solution, _LIKE_WHILE_TRACKING)
+        favoured = None if continuing is None else delay - continuing
+        offset = delay - strongest_path_lag(window, solution, favoured)
+        self._engine.hold(window.unit_power(solution), offset, solution.cost)
+
     def change_to(self, window: Window, best: Solution, current: Solution) -> None:
         """Adopt a better solution than the `current` one, slipping only if that must be."""
         wanted = self._continuing_offset(window, best, _LIKE_WHILE_TRACKING)
@@ -62,9 +70,13 @@ class Timing:
 
     def _continuing_offset(self, window: Window, solution: Solution, likeness: float) -> int | None:
         """Return where new taps must sit to carry on the output's timing, if it has any."""
+        locked = self._engine.state["locked"]
+        return self._offset_like_output(window, solution, likeness) if locked else None
+
+    def _offset_like_output(
+        self, window: Window, solution: Solution, likeness: float
+    ) -> int | None:
         engine = self._engine
-        if not engine.state["locked"]:
-            return None
         current = engine.recent_output(engine.stream.taps, 0, window.count)
         reach = min(self._settings.delay + MARGIN, window.count // 2)
         lag = lag_between(solution.output, current, reach, likeness)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blindeq.equalizer.alphabet import Alphabet
-from blindeq.equalizer.carrier import find_carrier, frequency_of, split
+from blindeq.equalizer.carrier import blurred_carrier, find_carrier, frequency_of, split
 from blindeq.equalizer.history import History, joined
 from blindeq.kernels.fir import filter_rows, power_and_dispersion
 from blindeq.kernels.sweeps import new_workspace
@@ -43,11 +43,18 @@ class Window:
         if not self.silent:
             whiten_rows(*history[:2], work.directions, first, count, work.columns, 0)
 
-    def spike(self, position: int) -> np.ndarray:
-        """Return taps that pass only the sample at `position`, at about unit power."""
-        taps = np.zeros(self.num_taps, complex)
+    def spike(self, position: int, size: int) -> np.ndarray:
+        """Return `size` taps that pass only the sample at `position`, at about unit power."""
+        taps = np.zeros(size, complex)
         taps[position] = self._work.directions[0, 0]
         return taps
+
+    def centred(self, taps: np.ndarray) -> np.ndarray:
+        """Return a short filter in the middle of a whole one, moved by whole symbols."""
+        first = (self.num_taps - taps.size) // 2 // self.history.sps * self.history.sps
+        whole = np.zeros(self.num_taps, complex)
+        whole[first : first + taps.size] = taps
+        return whole
 
     def solve(
         self,
@@ -57,7 +64,7 @@ class Window:
         rotors: np.ndarray = _NO_ROTORS,
         drop_outliers: bool = True,
     ) -> Solution:
-        """Descend from `taps` for at most `sweeps` sweeps."""
+        """Descend from `taps`, which may be fewer than `num_taps`, for at most `sweeps` sweeps."""
         work, taps = self._work, taps.copy()
         filter_rows(*self.history[:2], taps, self.first, self.count, work.output, 0)
         cost = self._descend(taps, stage, sweeps, rotors, drop_outliers)
@@ -68,6 +75,16 @@ class Window:
         """Find the carrier in a solution's output, and descend on decisions."""
         rotors = find_carrier(self.alphabet, solution.output).rotors
         return self.solve(solution.taps, DECISIONS, sweeps, rotors)
+
+    def sharpen(self, solution: Solution, sweeps: int) -> Solution:
+        """Descend on each of the alphabet's blurs in turn, from a solution of any stage."""
+        work, rule, count = self._work, self._rule, self.count
+        taps = self.solve(self.unit_power(solution), MODULUS, 0).taps
+        for blur in self.alphabet.blurs:
+            for _ in range(2):
+                rotors = blurred_carrier(blur, self.alphabet.symmetry, joined(work.output))
+                descend(work, blur.targets, DECISIONS, rotors, 0, count, rule, sweeps, False, taps)
+        return self.solve(taps, MODULUS, 0)
 
     def unit_power(self, solution: Solution) -> np.ndarray:
         """Return a solution's taps, scaled to an output of unit power."""

@@ -129,8 +129,9 @@ def age_of_change(
         slow += spectrum[2, i].real ** 2 + spectrum[2, i].imag ** 2
     if averaged < 2:
         return -1
-    # Bartlett's variance of one estimate, then that of each leaky sum of them.
-    limit = _NEW_SPECTRUM * (1 + 2 * coloured) / count
+    # Bartlett's variance of one estimate, then that of each leaky sum of them. Colour also makes
+    # the lags err together, which lengthens the tail of their sum by about the root of as much.
+    limit = _NEW_SPECTRUM * (1 + 2 * coloured) ** 1.5 / count
     if quick > limit * (4 / 3 + 2 / averaged) or slow > limit * (64 / 15 + 8 / averaged):
         state.checks_averaged = 0
         return count if quick > limit * 4 / 3 else 3 * count

@@ -16,6 +16,8 @@ from blindeq.kernels.targets import DECISIONS, MODULUS, RINGS, aim, clipped_mean
 
 CHECK_SYMBOLS = 64
 RESTING_CHECK_SYMBOLS = 256
+# A look at the spectrum costs about as much as filtering 12 taps, so most checks go without.
+_INPUT_LOOK_SYMBOLS = 8 * RESTING_CHECK_SYMBOLS
 LOCK_EVIDENCE = 1.0
 TRIAL_EVIDENCE = 0.3
 _MOST_EVIDENCE = 1.2
@@ -37,7 +39,7 @@ def _output_error(stream: Stream, state: Any, count: int) -> float:
 def _hold(stream: Stream, state: Any) -> None:
     state.tracking, state.checks_held, state.checks_averaged = False, 0, 0
     state.rest, state.next_solve, state.gain = 0, NEVER, 1.0
-    if state.was_locked:
+    if state.has_trusted:
         copy_values(stream.trusted_taps, stream.taps)
         state.offset, state.frequency = state.trusted_offset, state.mean_frequency
         state.stage, state.recent_error = state.trusted_stage, state.trusted_error
@@ -108,11 +110,20 @@ def _react_to_trend(state: Any) -> None:
 
 
 @stream_kernel
+def _watch_input(stream: Stream, state: Any, count: int, level: float) -> None:
+    """Solve early if the spectrum changes: the output hides the end of a notched interferer."""
+    if state.now % _INPUT_LOOK_SYMBOLS >= RESTING_CHECK_SYMBOLS:
+        return
+    if age_of_change(state, stream.samples, stream.spectrum, count, level) >= 0:
+        state.next_solve = min(state.next_solve, state.now + state.window)
+
+
+@stream_kernel
 def _watch_held(stream: Stream, state: Any, count: int, power: float, dispersion: float) -> None:
     state.checks_held += 1
     # With a closed eye, anything can look like what was there before: only a search can tell.
     open_eye = dispersion < state.clean_dispersion + _CLOSED_EYE
-    if state.was_locked and open_eye and 0.7 < power < 1.4:
+    if state.has_trusted and open_eye and 0.7 < power < 1.4:
         error = _output_error(stream, state, count)
         if error < min(1.7 * state.recent_error + 1e-3, stream.limits[state.stage]):
             forget_before(state, state.now - state.offset - state.span - count)
@@ -165,11 +176,13 @@ def check(stream: Stream, state: Any) -> None:
             age = age_of_change(state, samples, stream.spectrum, count, level)
             if age >= 0:
                 forget_before(state, state.now - age)
+        elif state.rest:
+            _watch_input(stream, state, count, level)
         if state.tracking and not idle:
             _watch_tracking(stream, state, count, power)
         elif not state.tracking and not idle:
             _watch_held(stream, state, count, power, dispersion)
-        elif not state.was_locked:
+        elif not state.has_trusted:
             # A pattern sees the channel at a few frequencies only, so its level is a rough guide.
             _restore_gain(stream, state, power)
 
@@ -179,7 +192,7 @@ def check(stream: Stream, state: Any) -> None:
         state.locked = True
     if state.locked and state.tracking and not idle and not state.frozen:
         copy_values(stream.taps, stream.trusted_taps)
-        state.trusted_offset, state.was_locked = state.offset, True
+        state.trusted_offset, state.has_trusted = state.offset, True
         state.trusted_stage, state.trusted_error = state.stage, state.recent_error
         state.mean_frequency += 0.1 * (state.frequency - state.mean_frequency)
     steady = 0.4 * state.input_power < level < 2.5 * state.input_power

@@ -76,7 +76,7 @@ _FLAGS = (
     "frozen",
     "tracking",
     "locked",
-    "was_locked",
+    "has_trusted",
 )
 STATE = np.dtype(
     [(name, np.int64) for name in _WHOLE]
@@ -96,7 +96,7 @@ class Stream(NamedTuple):
     output: np.ndarray  # split signal, with the carrier still on it
     rotors: np.ndarray
     taps: np.ndarray
-    trusted_taps: np.ndarray  # the last that were seen to work while locked
+    trusted_taps: np.ndarray  # the last that were seen to work
     anchor_taps: np.ndarray  # as they were when the window's length was last judged
     scratch: np.ndarray  # split signal
     spectrum: np.ndarray  # the input's mean autocorrelation, then its deviations at two rates

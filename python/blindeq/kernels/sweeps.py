@@ -94,11 +94,11 @@ def modulus_step(work: Workspace, i: int, first: int, count: int, taps: np.ndarr
 
 
 @stream_kernel
-def _steepest(work: Workspace, first: int, count: int) -> int:
+def _steepest(work: Workspace, first: int, count: int, size: int) -> int:
     """Return the coordinate with the largest gradient of the modulus cost."""
     yr, yi, target, weight = work.output[0], work.output[1], work.target[0], work.weight
     best, largest = 0, -1.0
-    for i in range(work.columns.shape[0]):
+    for i in range(size):
         ar, ai = work.columns[i, 0, first:], work.columns[i, 1, first:]
         real = imag = float32(0)
         for n in range(count):
@@ -127,7 +127,7 @@ def modulus_sweep(work: Workspace, first: int, count: int, rule: int, taps: np.n
         if rule == RANDOM:
             i = _draw(work.random_state, taps.size)
         elif rule == GREEDY:
-            i = _steepest(work, first, count)
+            i = _steepest(work, first, count, taps.size)
         saved += modulus_step(work, i, first, count, taps)
     return saved
 
