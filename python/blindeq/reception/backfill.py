@@ -82,18 +82,28 @@ class Backfill:
         old = self._symbols
         if old.size <= _OVERLAP:
             return
-        new = self._joining_the_stream()
+        new = self._equalized_again()
         if new is None:
-            new = self._as_a_burst()
+            return
         gained = self._misfit(old[: new.size]) - self._misfit(new) + _FAVOUR
         change = int(np.argmin(np.cumsum(np.append(0, gained))))
         old[change : new.size] = new[change:]
 
-    def _joining_the_stream(self) -> np.ndarray | None:
-        """Return the waiting symbols afresh, in the delay and phase of the latest, or None."""
-        again = self._equalized_again()
-        if again is None:
+    def _equalized_again(self) -> np.ndarray | None:
+        """Return better symbols for those that wait, or for all but the last few of them."""
+        again = self._through_latest_taps()
+        if again is not None and (joined := self._joined(again)) is not None:
+            return joined
+        # The latest samples are too few for this channel, or the packet has ended already.
+        burst = self._equalize(self._samples, carrier_recovery=self._settings.carrier_recovery)
+        if not burst.locked:
             return None
+        if (joined := self._joined(burst.symbols)) is not None:
+            return joined
+        return burst.symbols[self._lead - self._settings.delay :][: self.waiting]
+
+    def _joined(self, again: np.ndarray) -> np.ndarray | None:
+        """Move and turn symbols so that they lead up to the stream's latest, if those match."""
         old = self._symbols
         # The stream's taps lie anywhere in its history, and new ones may be at any delay.
         padded = np.pad(again, (0, self._settings.span))
@@ -103,13 +113,7 @@ class Backfill:
         norms = np.linalg.norm(new[-_OVERLAP:]) * np.linalg.norm(old[-_OVERLAP:])
         return new[: -_OVERLAP // 2] if abs(match[start]) > _SAME_SYMBOLS * norms else None
 
-    def _as_a_burst(self) -> np.ndarray:
-        """Return the waiting symbols of a packet that has ended already, or none."""
-        settings = self._settings
-        burst = self._equalize(self._samples, carrier_recovery=settings.carrier_recovery)
-        return burst.symbols[self._lead - settings.delay :][: self.waiting * burst.locked]
-
-    def _equalized_again(self) -> np.ndarray | None:
+    def _through_latest_taps(self) -> np.ndarray | None:
         """Return all the samples that are held, through the taps that suit the latest of them."""
         settings, sps = self._settings, self._settings.sps
         solved = self._equalize(self._samples[-self._solved_on * sps :])

@@ -18,9 +18,8 @@ _VALUES_PER_STEP = 4
 # The timing closes on the line's phase this many times within the window that found the line.
 _PULL = 2.0
 # While no line is seen, this many steps wait for one, so that a burst is timed from its start.
+# They wait as long again once it shows, since its first readings come from too few symbols.
 _PATIENCE = 8
-# They wait for this many readings of it, since the first come from too few symbols for QAM.
-_SIGHTINGS = 8
 _JUMP_SYMBOLS = 8
 _REACH = 4
 _LARGEST_SAMPLE = 1e30
@@ -79,7 +78,8 @@ class Retimer:
 
     def stop_waiting(self) -> None:
         """Have the next call return all that waits for a line, as at the end of a stream."""
-        self._catch_up()
+        if self._sightings:
+            self._catch_up()
         while self._positions[-1] < self.received:
             self._run_on(self._step)
 
@@ -108,30 +108,26 @@ class Retimer:
         readings = read_line(tones, powers, _VALUES_PER_STEP, fastest)
         for phase, frequency, evidence, length in np.transpose(readings).tolist():
             self._read += self._step
+            waiting = self._read - self._positions[-1]
             if evidence:
                 self.clock_error = frequency / symbols_per_value
-                self._follow_line(phase, length)
-            else:
+            if evidence and not waiting:
+                pull = _PULL * _VALUES_PER_STEP / length
+                self._run_on(self._step, pull * self._behind(self._read, phase))
+            elif evidence:
+                self._sightings.append((self._read, phase))
+            elif not self._sightings and waiting >= _PATIENCE * self._step:
+                self._run_on(self._step)
+            if self._sightings and self._read - self._sightings[0][0] >= _PATIENCE * self._step:
                 self._catch_up()
-                if self._read - self._positions[-1] >= _PATIENCE * self._step:
-                    self._run_on(self._step)
-
-    def _follow_line(self, phase: float, window_length: float) -> None:
-        if self._positions[-1] == self._read:
-            pull = _PULL * _VALUES_PER_STEP / window_length
-            self._run_on(self._step, pull * self._behind(self._read, phase))
-            return
-        self._sightings.append((self._read, phase))
-        if len(self._sightings) == _SIGHTINGS:
-            self._catch_up()
 
     def _catch_up(self) -> None:
-        """Time all that waits by one straight line, through the latest sighting if there is one."""
-        if self._sightings:
-            position, phase = self._sightings[-1]
-            self._run_on(round(_JUMP_SYMBOLS * self._sps), self._behind(position, phase))
-            self._run_on(position + self._step - self._positions[-1])
-            self._sightings.clear()
+        """Time what waits by one straight line, through the latest phase that was read."""
+        with_phase = [each for each in self._sightings if not math.isnan(each[1])]
+        behind = self._behind(*with_phase[-1]) if with_phase else 0.0
+        self._run_on(round(_JUMP_SYMBOLS * self._sps), behind)
+        self._run_on(self._sightings[-1][0] + self._step - self._positions[-1])
+        self._sightings.clear()
 
     def _behind(self, position: int, phase: float) -> float:
         """Return the symbols by which the clock, run on to `position`, would lag the line there."""
