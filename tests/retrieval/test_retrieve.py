@@ -147,6 +147,13 @@ def test_false_minima_are_not_called_converged_and_restarts_rank_by_objective():
     assert failures >= 5
 
 
+@pytest.mark.parametrize(("kind", "exponent"), [("intensities", 2), ("magnitudes", 1)])
+def test_measurements_in_the_wrong_order_are_not_called_converged(kind, exponent):
+    for seed in range(6):
+        A, x = dense_problem(64, 8, seed)
+        assert not retrieve(A, **{kind: np.abs(A @ x)[::-1] ** exponent}, seed=0).converged
+
+
 def test_an_exact_fit_to_too_few_measurements_is_not_called_converged():
     A, x = dense_problem(24, 16, seed=0)
     result = retrieve(A, intensities=powers(A, x), seed=0)

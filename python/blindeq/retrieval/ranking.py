@@ -13,6 +13,8 @@ from blindeq.retrieval.solvers.support import LEAST_SPARE
 SINGLE_PRECISION = 3e-7
 # False minima of Gaussian problems nearly always look like more noise than this, whatever M / N.
 PLAUSIBLE_NOISE = 0.2
+# Starts also agree on the best fit to data that no x gave, which looks noisier than this.
+_AGREED_NOISE = 0.3
 # A complex x must explain the data this much better than a real one to be preferred.
 _COMPLEX_ADVANTAGE = 0.7
 
@@ -84,7 +86,7 @@ class Candidate:
             return "iteration_limit"
         is_trusted = self._is_plausible
         if self.attempt.escapes and self.rivals + self.arrivals > 7:
-            is_trusted = self.is_confirmed
+            is_trusted = self.is_confirmed and self.noise < _AGREED_NOISE
         if not self.is_determined:
             return "underdetermined"
         return "settled" if is_trusted else "poor_fit"
