@@ -45,14 +45,21 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
-def complex_vector(name: str, value: Any, max_length: int | None = None) -> np.ndarray:
-    """Return `value` as a new complex128 vector that is finite and not all zero."""
+def sample_vector(name: str, value: Any) -> np.ndarray:
+    """Return `value` as a complex128 vector, which may be empty or hold NaN."""
     try:
-        vector = np.array(value, dtype=np.complex128, ndmin=1)
+        vector = np.asarray(value, dtype=np.complex128)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a list of numbers, not {value!r:.80}") from None
     if vector.ndim != 1:
         raise ValueError(f"{name} must be a flat list of numbers, not of shape {vector.shape}")
+    return vector
+
+
+def complex_vector(name: str, value: Any, max_length: int | None = None) -> np.ndarray:
+    """Return `value` as a new complex128 vector that is finite and not all zero."""
+    is_one_number = isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
+    vector = sample_vector(name, [value] if is_one_number else value).copy()
     if max_length is not None and vector.size > max_length:
         raise ValueError(f"{name} may hold at most {max_length} numbers, not {vector.size}")
     if not np.isfinite(vector).all():

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -26,6 +28,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 def check_destinations(destinations: Sequence[Path], inputs: Sequence[Path]) -> None:
     """Refuse, before any work is done, a file that cannot or must not be written."""
     for index, path in enumerate(destinations):
+        if str(path) == "-":
+            raise ValueError("this output cannot go to standard output: name a file in place of -")
         if path.exists() and any(path.samefile(source) for source in inputs):
             raise ValueError(f"writing {path} would overwrite the input: choose another name")
         if any(path.resolve() == other.resolve() for other in destinations[:index]):
@@ -36,6 +40,12 @@ def check_destinations(destinations: Sequence[Path], inputs: Sequence[Path]) -> 
             raise FileNotFoundError(f"cannot write {path}: create the folder {path.parent} first")
         if not os.access(path.parent, os.W_OK):
             raise PermissionError(f"cannot write {path}: the folder {path.parent} is read-only")
+
+
+def check_ending(option: str, path: Path, endings: Sequence[str]) -> None:
+    """Refuse a name that does not say which of these formats to write."""
+    if path.suffix.lower() not in endings:
+        raise ValueError(f"{option} must end in one of {', '.join(endings)}, unlike {path}")
 
 
 @contextmanager

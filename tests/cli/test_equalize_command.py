@@ -80,7 +80,7 @@ def test_any_ratio_with_a_clock_that_is_off(equalize, sps):
     assert report["evm_after"] < 0.1 < 0.4 < report["evm_before"]
 
 
-@pytest.mark.parametrize("carrier", ["-12.5e3", "433.9075M", "auto"])
+@pytest.mark.parametrize("carrier", ["-12.5e3", "433.9075M", "-12.5kHz", "auto"])
 def test_mixing_down_beside_a_dc_spike(equalize, carrier):
     sent, samples = capture(sps=10)
     samples = samples * np.exp(-2j * np.pi * 0.25 * np.arange(samples.size)) + 0.3
@@ -175,6 +175,7 @@ def test_report_sigmf_plot_and_json_file(capsys, tmp_path):
         (np.zeros(4000), "--sps 1 --plot p.svg", "silent"),
         (capture(60)[1], "--sps 4 --num-taps 101", "too short"),
         (capture()[1], "--sps 5", "no symbol clock"),
+        (capture()[1], "--sps 4 --format cu8", "read as raw cu8"),
         (capture()[1], "--sps 4 --constellation bpsk", "--constellation"),
         (capture(sps=8)[1] * 1j ** np.arange(24_000), "--sps 8", "--carrier auto"),
     ],
@@ -199,6 +200,8 @@ def test_no_lock_is_a_failure_that_keeps_the_old_output(
         ("--sps 4 -o absent/out.cf32", "create the folder"),
         ("--sps 4 -o .", "folder"),
         ("--sps 4 -o out.wav", "promises a format"),
+        ("--sps 4 -o out.csv", "promises a format"),
+        ("--sps 4 -o -", "standard output"),
         ("--sps 4 --plot p.txt", "--plot"),
         ("--symbol-rate 1200", "--sample-rate"),
         ("--sps 4 --carrier 100", "--sample-rate"),

@@ -6,6 +6,7 @@ from gnuradio import blocks, gr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from scipy.io import savemat
 
 from blindeq import read_recording
 from blindeq.recordings import RecordingWarning
@@ -164,3 +165,16 @@ def test_strong_symbols_are_not_taken_for_the_other_sign(tmp_path, level, noise)
     steps = (rng.choice([-level, level], 8000) + rng.normal(0, noise, 8000)).astype("i1")
     recording = read_recording(save(tmp_path / "take.cs8", steps.tobytes()))
     assert_array_equal(recording.samples.real, steps[::2] / 128)
+
+
+@pytest.mark.parametrize("format", [None, "cf32"])
+def test_tables_and_workspaces_are_not_taken_for_raw_samples(tmp_path, format):
+    np.savetxt(tmp_path / "take.csv", SIGNAL.view(np.float32).reshape(-1, 2), delimiter=",")
+    np.savez(tmp_path / "take.npz", x=SIGNAL)
+    savemat(tmp_path / "take.mat", {"x": SIGNAL})
+    for path in tmp_path.iterdir():
+        with pytest.raises(ValueError, match=r"numpy\.save"):
+            read_recording(path, format)
+    assert_array_equal(
+        read_recording(save(tmp_path / "a.txt", SIGNAL.tobytes()), "cf32").samples, SIGNAL
+    )

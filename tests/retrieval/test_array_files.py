@@ -70,6 +70,22 @@ def test_scipys_sparse_files(tmp_path, layout):
     np.testing.assert_array_equal(dense(ArrayFile(tmp_path / "A.npz").read_matrix()), A)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text", ["1.5,2\n3,-4", "# a, b.\r\n1,5;2\r\n3;-4\r\n", "1,5\t2\n3\t-4", "15e-1, 2\n3, -4"]
+)
+def test_text_tables(tmp_path, text, encoding):
+    (tmp_path / "b.csv").write_bytes(text.encode(encoding))
+    assert ArrayFile(tmp_path / "b.csv").read().tolist() == [[1.5, 2], [3, -4]]
+
+
+@pytest.mark.parametrize(("text", "cause"), [("1,5\n2,25", "decimal"), ("power\n1\n2", "header")])
+def test_doubtful_text_is_refused(tmp_path, text, cause):
+    (tmp_path / "b.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        ArrayFile(tmp_path / "b.csv")
+
+
 def test_a_sparse_file_with_a_wild_index_is_refused(tmp_path):
     parts = {"data": [1.0], "indices": [10**6], "indptr": [0, 1, 1], "shape": [2, 2]}
     np.savez(tmp_path / "A.npz", format=b"csr", **parts)

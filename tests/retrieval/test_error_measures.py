@@ -15,6 +15,11 @@ def test_only_the_global_phase_is_forgiven(scale):
     assert squared_error(scale * OTHER, scale * X) == pytest.approx(error(OTHER, X))
 
 
+def test_a_column_is_as_good_as_a_vector():
+    assert squared_error(1j * X[:, None], X) < 1e-28
+    assert squared_error(1j * X[:, None], X[None]) < 1e-28
+
+
 def test_conjugation():
     assert squared_error(1j * X.conj(), X, ambiguity="conjugate") < 1e-28
     assert squared_error(X.conj(), X) > 0.5

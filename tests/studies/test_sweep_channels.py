@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
+from scipy.sparse import csc_matrix
 
 from blindeq.studies import read_channel
 from blindeq.studies.sweep.channels import named_channels
@@ -21,6 +22,7 @@ TAPS = [1, 0.4j, -0.2]
         "(1, 0.4*j, \N{MINUS SIGN}0.2)",
         "[(1+0j), 0.4j, (-0.2+0j)]",
         "1; 0,4i; -0,2",
+        "1+j0, j0.4, -0.2 - i*0",
     ],
 )
 def test_typed_taps(text):
@@ -57,6 +59,7 @@ def test_bad_typed_taps_are_named(text, cause):
         "1,0\n0,0.4\n-0.2,0\n",
         "# re im\n1 0\n0 0.4\n# the echo\n-0.2 0\n",
         " (1+0j)\n (0+0.4j)\n (-0.2+-0j)\n",
+        "I1,Q1\n1,0\n0,0.4\n-0.2,0\n",
         "I,Q\n1,0\n0,0.4\n-0.2,0\n",
         "imag,real,note\n0,1,main\n0.4,0,\n0,-0.2,late echo\n",
         "sep=;\nRaum 3, 2,4 GHz;;\n;;\nNr;Realteil;Imaginärteil\n1;1;0\n2;0;0,4\n3;-0,2;0\n",
@@ -128,19 +131,28 @@ def test_array_files(tmp_path):
     np.save(tmp_path / "h.npy", np.array(TAPS)[:, None])
     savemat(tmp_path / "one.MAT", {"h": TAPS, "rate": 1e6, "note": "text"}, appendmat=False)
     np.savez(tmp_path / "two.npz", h=TAPS, other=[1, 2], matrix=np.eye(3))
-    for name in ("h.npy", "one.MAT", "two.npz:h"):
+    np.savez(tmp_path / "noted.npz", h=TAPS, note="text")
+    savemat(tmp_path / "struct.mat", {"room": {"h": TAPS, "rate": 1e6}})
+    savemat(tmp_path / "sparse.mat", {"h": csc_matrix([TAPS])})
+    header = "# name: h\n# type: complex matrix\n# rows: 1\n# columns: 3\n"
+    (tmp_path / "octave.mat").write_text(header + " (1,0) (0,0.4) (-0.2,0)\n")
+    names = "h.npy one.MAT two.npz:h noted.npz struct.mat struct.mat:h sparse.mat octave.mat"
+    for name in names.split():
         assert read_channel(str(tmp_path / name)).tolist() == TAPS
-    with pytest.raises(ValueError, match="h, other, matrix: choose one"):
+    with pytest.raises(ValueError, match="NAME; it holds h, other, matrix"):
         read_channel(tmp_path / "two.npz")
     with pytest.raises(ValueError, match=r"shape \(3, 3\)"):
         read_channel(f"{tmp_path}/two.npz:matrix")
 
 
 @pytest.mark.parametrize("name", ["h.npy", "h.npz", "h.mat"])
-@pytest.mark.parametrize("content", [b"", b"1,2,3\n" * 40, b"PK\x03\x04cut"])
-def test_damaged_array_files_are_named(tmp_path, name, content):
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(b"", "no array"), (b"1,2,3\n" * 40, "shape"), (b"PK\x03\x04cut", "is damaged")],
+)
+def test_damaged_array_files_are_named(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(ValueError, match=f"{name}: it is damaged"):
+    with pytest.raises(ValueError, match=f"{name} .*{cause}"):
         read_channel(tmp_path / name)
 
 

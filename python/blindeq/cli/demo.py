@@ -3,11 +3,10 @@
 import argparse
 import contextlib
 import io
-import os
 import sys
 from pathlib import Path
 
-from blindeq._files import replacing
+from blindeq._files import PICTURE_ENDINGS, check_destinations, check_ending, replacing
 from blindeq.installation import layout
 
 
@@ -27,15 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _check_output(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"--output must end in .png, .svg or .pdf, unlike {path}")
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise OSError(f"cannot write {path}: give --output a file in a folder you can write to")
-
-
 def run(arguments: argparse.Namespace) -> int:
-    _check_output(arguments.output)
+    check_ending("--output", arguments.output, PICTURE_ENDINGS)
+    check_destinations([arguments.output], [])
     try:
         # Imported here so that a broken installation gets a remedy in place of a traceback.
         with contextlib.redirect_stderr(io.StringIO()):

@@ -2,10 +2,16 @@
 
 import argparse
 import math
+import re
 import sys
 from pathlib import Path
 
-from blindeq._files import check_destinations, termination_as_interrupt
+from blindeq._files import (
+    PICTURE_ENDINGS,
+    check_destinations,
+    check_ending,
+    termination_as_interrupt,
+)
 from blindeq.cli._report import add_report_options, json_files, report
 from blindeq.link.constellations import CONSTELLATIONS
 from blindeq.recordings.reader import open_recording
@@ -13,12 +19,12 @@ from blindeq.recordings.writer import output_files
 
 _NO_LOCK = 1
 _EXPONENTS = {"k": "e3", "K": "e3", "M": "e6", "G": "e9"}
-_PLOT_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def _number(text: str) -> float:
+    bare = re.sub(r" ?([kKMG]?)(?i:hz)?$", r"\1", text)
     try:
-        value = float(text[:-1] + _EXPONENTS[text[-1]] if text[-1:] in _EXPONENTS else text)
+        value = float(bare[:-1] + _EXPONENTS[bare[-1]] if bare[-1:] in _EXPONENTS else bare)
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
@@ -132,8 +138,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _destinations(arguments: argparse.Namespace) -> list[Path]:
     paths = list(output_files(arguments.output)) if arguments.output else []
     if arguments.plot:
-        if arguments.plot.suffix.lower() not in _PLOT_ENDINGS:
-            raise ValueError(f"--plot must end in one of {', '.join(_PLOT_ENDINGS)}")
+        check_ending("--plot", arguments.plot, PICTURE_ENDINGS)
         paths.append(arguments.plot)
     return paths + json_files(arguments)
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.io
 from tqdm import tqdm
 
-from blindeq._files import check_destinations, replacing, termination_as_interrupt
+from blindeq._files import check_destinations, check_ending, replacing, termination_as_interrupt
 from blindeq.cli._report import LABEL_WIDTH, add_report_options, json_files, report
 from blindeq.retrieval import METHODS, Retriever, sc_prime, squared_error
 from blindeq.retrieval.error_measures import AMBIGUITIES
@@ -78,8 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
     for name in _FRAME_OPTIONS if is_batch else _BATCH_OPTIONS:
         if getattr(arguments, name) is not None:
             raise ValueError(f"--{name.replace('_', '-')} is not an option of {arguments.method}")
-    if output is not None and output.suffix.lower() not in _ENDINGS:
-        raise ValueError(f"--output must end in one of {', '.join(_ENDINGS)}, unlike {output}")
+    if output is not None:
+        check_ending("--output", output, _ENDINGS)
     problem = StoredProblem(
         arguments.file,
         matrix=arguments.matrix,

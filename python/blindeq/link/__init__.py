@@ -5,14 +5,13 @@ from blindeq.link.constellations import CONSTELLATIONS, constellation_points
 from blindeq.link.presets import CHANNELS, channel_taps, random_multipath
 from blindeq.link.quality import LinkQuality, link_quality
 from blindeq.link.source import random_symbols, rrc_taps
-from blindeq.link.theory import WienerSolution, isi_db, sinr_db, wiener
+from blindeq.link.theory import isi_db, sinr_db, wiener
 
 __all__ = [
     "CHANNELS",
     "CONSTELLATIONS",
     "Channel",
     "LinkQuality",
-    "WienerSolution",
     "apply_channel",
     "channel_taps",
     "constellation_points",

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from blindeq._checks import complex_vector, real_number, whole_number
-from blindeq.link._seeds import complex_normal, random_stream
+from blindeq.link.seeds import complex_normal, random_stream
 
 MAX_CHANNEL_TAPS = 4096
 

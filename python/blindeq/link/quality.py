@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, spatial
 
-from blindeq._checks import whole_number
-from blindeq.link._samples import sample_vector
+from blindeq._checks import sample_vector, whole_number
 from blindeq.link.constellations import constellation_points
 from blindeq.link.theory import ratio_db
 

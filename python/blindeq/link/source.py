@@ -6,8 +6,8 @@ import numpy as np
 
 from blindeq._checks import real_number, whole_number
 from blindeq.kernels.propagation import convolve_valid
-from blindeq.link._seeds import random_stream
 from blindeq.link.constellations import constellation_points
+from blindeq.link.seeds import random_stream
 
 MAX_SPS = 256
 MAX_SPAN = 256

@@ -1,5 +1,6 @@
 """Telling which form a file has, and refusing where that would be a guess."""
 
+import re
 from pathlib import Path
 
 from blindeq.recordings.encodings import parse_datatype
@@ -19,6 +20,11 @@ _PACKED_MARKS = (
     b"\xfd7zXZ",
     b"PK\x03\x04",
     b"(\xb5/\xfd",
+)
+# Endings of tables and workspaces, which are neither read nor written as recordings.
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".mat", ".npz")
+_TABLE_HEAD = re.compile(
+    rb"MATLAB \d\.\d MAT-file|PK\x03\x04|(\xef\xbb\xbf)?[\s -~]+\Z|\xff\xfe.\0"
 )
 _SDRIQ_HEADER_BYTES = 32
 _HEAD_BYTES = 256
@@ -69,6 +75,11 @@ def _refuse_unsupported(path: Path, head: bytes) -> None:
             f"{path} has GNU Radio's inline metadata among its samples, which is not supported: "
             "copy it through a File Meta Source into a File Sink, "
             f"and open the copy with {option('format', 'cf32')}"
+        )
+    if path.suffix.lower() in TABLE_ENDINGS and _TABLE_HEAD.match(head):
+        raise ValueError(
+            f"{path} is text or a set of variables, not a recording: load it, and save its "
+            "samples as one complex vector with numpy.save"
         )
     if head.startswith(b"version https://git-lfs"):
         raise ValueError(f"{path} is only a Git LFS pointer: fetch the file with 'git lfs pull'")

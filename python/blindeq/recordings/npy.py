@@ -1,11 +1,10 @@
 """NumPy's .npy files."""
 
-import tokenize
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
+from blindeq._npy import read_npy_header
 from blindeq.recordings.encodings import Encoding
 from blindeq.recordings.tables import BinaryTable, Contents, Extent, SideBySide, file_opener
 
@@ -47,11 +46,8 @@ def read_npy(path: Path) -> Contents:
 def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
     with path.open("rb") as stream:
         try:
-            is_version_1 = read_magic(stream) == (1, 0)
-            read_header = read_array_header_1_0 if is_version_1 else read_array_header_2_0
-            shape, fortran_order, dtype = read_header(stream)
-            return shape, fortran_order, dtype, stream.tell()
-        except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
+            return *read_npy_header(stream), stream.tell()
+        except ValueError as error:
             raise ValueError(f"{path} is not a readable .npy file: {error}") from None
 
 

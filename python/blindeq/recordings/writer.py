@@ -13,7 +13,7 @@ import numpy as np
 
 from blindeq import __version__
 from blindeq._files import replacing
-from blindeq.recordings.detection import format_of_name
+from blindeq.recordings.detection import TABLE_ENDINGS, format_of_name
 from blindeq.recordings.encodings import parse_datatype
 from blindeq.recordings.sigmf_files import ARCHIVE, DATA, META
 
@@ -28,7 +28,8 @@ def output_files(path: Path) -> tuple[Path, ...]:
         other = path.with_suffix(META if ending == DATA else DATA)
         return (path, other) if ending == DATA else (other, path)
     promised = format_of_name(path)
-    if ending != ARCHIVE and promised and parse_datatype(promised) != parse_datatype("cf32"):
+    is_other = promised and parse_datatype(promised) != parse_datatype("cf32")
+    if ending in TABLE_ENDINGS or (is_other and ending != ARCHIVE):
         raise ValueError(
             f"the name {path.name} promises a format that is not written: "
             f"end it in .cf32 for raw samples, or in {META} or {ARCHIVE} for SigMF"

@@ -3,6 +3,7 @@
 import gzip
 import math
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -16,6 +17,8 @@ import scipy.io
 import scipy.sparse
 from numpy.lib import format as npy
 
+from blindeq._npy import read_npy_header
+from blindeq._text import WIDE_TEXT_MARKS, decode_text
 from blindeq.retrieval import limits
 from blindeq.retrieval.octave_text import is_octave_text, read_octave_text
 
@@ -91,11 +94,15 @@ class ArrayFile:
             raise ValueError(f"the matrix in {self.path} needs two dimensions, not {matrix.shape}")
         return matrix
 
-    def _is_matrix(self, name: str) -> bool:
+    def shape(self, name: str) -> tuple[int, ...]:
+        """Return a variable's shape, or () if it cannot be read as numbers."""
         try:
-            shape = self.read(name).shape
+            return tuple(self.read(name).shape)
         except ValueError:
-            return False
+            return ()
+
+    def _is_matrix(self, name: str) -> bool:
+        shape = self.shape(name)
         return len(shape) == 2 and min(shape) > 1
 
     @contextmanager
@@ -139,18 +146,36 @@ def _loaders(path: Path, head: bytes) -> Loaders:
     with gzip.open(path) if head.startswith(b"\x1f\x8b") else path.open("rb") as stream:
         start = stream.read(128)
         stream.seek(0)
-        if b"\0" in start:
+        if b"\0" in start and not start.startswith(WIDE_TEXT_MARKS):
             variables = scipy.io.loadmat(stream)
         else:
-            variables = _read_text(stream.read().decode("latin-1").replace("\r\n", "\n"))
+            variables = _read_text(decode_text(stream.read()).replace("\r\n", "\n"))
     return {name: partial(lambda kept: kept, value) for name, value in _numeric(variables)}
 
 
 def _read_text(text: str) -> dict[str, Any]:
     if is_octave_text(text):
         return read_octave_text(text)
-    table = np.loadtxt(text.replace(",", " ").splitlines(), comments=("#", "%"), ndmin=2)
+    lines = [re.split("[#%]", line)[0].strip() for line in text.splitlines()]
+    numbers = "\n".join(lines)
+    if _has_decimal_commas(numbers):
+        numbers = numbers.replace(",", ".")
+    try:
+        table = np.loadtxt(re.sub("[,;]", " ", numbers).splitlines(), ndmin=2)
+    except ValueError as error:
+        raise _Refusal(
+            f"it is text, but not a table of real numbers ({error!s:.120}): "
+            "remove any title or header, or start its line with #"
+        ) from None
     return {UNNAMED: table} if table.size else {}
+
+
+def _has_decimal_commas(numbers: str) -> bool:
+    if "." in numbers or re.search(r"(?<!\d),|,(?!\d)|,[\d+eE-]+,", numbers):
+        return False
+    if "," in numbers and not re.search(r"[ \t;]", numbers):
+        raise _Refusal("its commas could be decimal marks or separators: use decimal points")
+    return True
 
 
 def _numeric(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -180,9 +205,7 @@ def _npz_loaders(path: Path) -> Loaders:
 
 def _read_npy(opener: Callable[[], Any], name: str) -> np.ndarray:
     with opener() as stream:
-        is_first_version = npy.read_magic(stream) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, _, dtype = read_header(stream)
+        shape, _, dtype = read_npy_header(stream)
         if dtype.hasobject:
             raise _Refusal(
                 f"{name} is a pickled object, which is never loaded since it can run code: save "

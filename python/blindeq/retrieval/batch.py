@@ -14,6 +14,7 @@ from blindeq.retrieval.inputs import (
     Seed,
     check_callback,
     checked_seed,
+    checked_shape,
     finite_array,
     gaussian,
     measurements,
@@ -27,10 +28,7 @@ from blindeq.retrieval.solvers.dictionary import Learner, cosine_atoms, first_si
 def _first_atoms(
     dictionary: Any, count: int, signal_shape: Any, size: int, real: bool, rng: np.random.Generator
 ) -> np.ndarray:
-    sides = np.ravel(size if signal_shape is None else signal_shape).tolist()
-    sides = tuple(whole_number("signal_shape", side, 1) for side in sides)
-    if math.prod(sides) != size or not sides:
-        raise ValueError(f"signal_shape must hold A's {size} unknowns, not {signal_shape!r}")
+    sides = checked_shape(signal_shape, size)
     if isinstance(dictionary, str):
         if one_of("dictionary", dictionary, ("cosine", "random")) == "random":
             return random_atoms(size, count, real, rng)

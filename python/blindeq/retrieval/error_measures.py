@@ -29,7 +29,10 @@ def align(estimate: Any, truth: Any, *, ambiguity: str = "phase") -> np.ndarray:
     """
     one_of("ambiguity", ambiguity, AMBIGUITIES)
     x, reference = finite_array("estimate", estimate), finite_array("truth", truth)
-    if x.size != reference.size or x.size == 0 or (x.ndim > 1 and x.shape != reference.shape):
+    # A vector, a row or a column may stand for any shape, but one image not for another.
+    sides = np.squeeze(x).shape
+    is_other_image = len(sides) > 1 and sides != np.squeeze(reference).shape
+    if x.size != reference.size or x.size == 0 or is_other_image:
         raise ValueError(
             f"estimate and truth must have one shape, and not be empty: {x.shape} and "
             f"{reference.shape} were given"

@@ -7,7 +7,8 @@ import numpy as np
 from blindeq._checks import one_of, whole_number
 from blindeq.retrieval import limits
 from blindeq.retrieval.batch import sc_prime
-from blindeq.retrieval.frames import MEASUREMENTS, Estimate
+from blindeq.retrieval.frames import Estimate
+from blindeq.retrieval.inputs import MEASUREMENTS
 from blindeq.retrieval.result import CONVERGED, BatchRetrieval
 from blindeq.retrieval.simulation import Sensor
 

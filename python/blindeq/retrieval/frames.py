@@ -7,11 +7,11 @@ import numpy as np
 
 from blindeq._checks import flag, one_of
 from blindeq.retrieval.error_measures import align
+from blindeq.retrieval.inputs import MEASUREMENTS
 from blindeq.retrieval.result import Retrieval
 from blindeq.retrieval.retriever import Retriever
 from blindeq.retrieval.starts import STARTS
 
-MEASUREMENTS = ("intensities", "magnitudes")
 # Four measurements an unknown determine a complex vector.
 ROWS_PER_UNKNOWN = 4
 # An ample frame is solved from the first starts; the rest would be spent on hopeless ones.

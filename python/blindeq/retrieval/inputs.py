@@ -1,5 +1,6 @@
 """Checks on the arrays and seeds that users pass to the solvers."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from blindeq._checks import whole_number
 
+MEASUREMENTS = ("intensities", "magnitudes")
 Callback = Callable[[int, np.ndarray], None]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -52,6 +54,15 @@ def checked_seed(seed: Any) -> Seed:
     if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return seed
     return whole_number("seed", seed, 0)
+
+
+def checked_shape(signal_shape: Any, size: int) -> tuple[int, ...]:
+    """Return the sides of a signal of `size` unknowns. None stands for a vector."""
+    given = np.ravel(size if signal_shape is None else signal_shape).tolist()
+    sides = tuple(whole_number("signal_shape", side, 1) for side in given)
+    if math.prod(sides) != size or not sides:
+        raise ValueError(f"signal_shape must hold {size} unknowns, not {signal_shape!r}")
+    return sides
 
 
 def check_callback(callback: Any) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from blindeq._checks import one_of, real_number, whole_number
 from blindeq.retrieval.error_measures import AMBIGUITIES, align, squared_error
+from blindeq.retrieval.inputs import checked_shape
 
 MAX_HISTORY_LENGTH = 10**7
 _MOST_DB = 200.0
@@ -20,10 +21,7 @@ class Scoreboard:
         self, size: int, ambiguity: str, signal_shape: Any, threshold: float, history_length: int
     ) -> None:
         self._ambiguity = one_of("ambiguity", ambiguity, AMBIGUITIES)
-        sides = np.ravel(size if signal_shape is None else signal_shape).tolist()
-        self._shape = tuple(whole_number("signal_shape", side, 1) for side in sides)
-        if math.prod(self._shape) != size or not sides:
-            raise ValueError(f"signal_shape must hold {size} unknowns, not {signal_shape!r}")
+        self._shape = checked_shape(signal_shape, size)
         self._threshold = real_number("threshold", threshold, 0.0)
         length = whole_number("history_length", history_length, 1, MAX_HISTORY_LENGTH)
         self.history: collections.deque[float] = collections.deque(maxlen=length)

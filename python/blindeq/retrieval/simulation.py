@@ -10,10 +10,9 @@ import numpy as np
 import scipy.fft
 
 from blindeq._checks import flag, one_of, real_number, whole_number
-from blindeq.link._seeds import complex_normal, random_stream
+from blindeq.link.seeds import complex_normal, random_stream
 from blindeq.retrieval import limits
-from blindeq.retrieval.frames import MEASUREMENTS
-from blindeq.retrieval.inputs import finite_array
+from blindeq.retrieval.inputs import MEASUREMENTS, finite_array
 from blindeq.retrieval.sensing import Sensing
 
 NOISE_PLACES = ("detector", "field")
@@ -77,9 +76,8 @@ class Sensor:
     def __init__(
         self, A: Any, measurement: str, snr_db: Any = None, noise: str = "detector", seed: Any = 0
     ) -> None:
-        self._exponent = (
-            2 if one_of("measurement", measurement, MEASUREMENTS) != "magnitudes" else 1
-        )
+        one_of("measurement", measurement, MEASUREMENTS)
+        self._exponent = 2 if measurement == "intensities" else 1
         self._noise = one_of("noise", noise, NOISE_PLACES)
         self._rng = random_stream(seed, "sensor")
         self.set_snr_db(snr_db)

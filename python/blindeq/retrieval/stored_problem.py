@@ -8,8 +8,7 @@ import scipy.sparse
 
 from blindeq.retrieval import limits
 from blindeq.retrieval.array_files import UNNAMED, ArrayFile, split_location
-from blindeq.retrieval.frames import MEASUREMENTS
-from blindeq.retrieval.inputs import finite_array, measurements
+from blindeq.retrieval.inputs import MEASUREMENTS, finite_array, measurements
 
 
 class StoredProblem:

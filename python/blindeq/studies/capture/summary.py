@@ -170,6 +170,10 @@ def no_lock_advice(receiver: Receiver) -> str:
         advice.append(f"the strongest band is at {place}, which --carrier auto would use")
     if clock and not clock.line_seen:
         advice.append(f"no symbol clock was seen within {MAX_RATE_ERROR:.0%} of the rate given")
+        if plan.recording.description.startswith("raw"):
+            advice.append(f"the file was read as {plan.recording.description}, so check --format")
+        elif plan.is_real:
+            advice.append("the file was read as a real signal, not as I and Q")
     advice.append(
         f"check the symbol rate and --constellation (now {receiver.plan.constellation}), "
         "or try more --num-taps"

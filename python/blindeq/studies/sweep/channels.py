@@ -1,18 +1,18 @@
 """From what a user gives as a channel to its name and taps."""
 
+import math
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import matlab
+import scipy.sparse
 
 from blindeq.link import CHANNELS
-from blindeq.link.presets import impulse_response
+from blindeq.link.presets import MAX_CHANNEL_TAPS, impulse_response
+from blindeq.retrieval.array_files import ArrayFile
 from blindeq.studies.sweep.csv_taps import csv_taps
 from blindeq.studies.sweep.typed_taps import parse_taps
 
@@ -31,54 +31,30 @@ class NamedChannel:
     taps: tuple[complex, ...] | None
 
 
-def _load_arrays(path: Path) -> dict[str, Any]:
-    try:
-        if path.suffix.lower() == ".mat":
-            return matlab.loadmat(path)
-        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return {path.stem: loaded}
-        with loaded:
-            return dict(loaded)
-    except NotImplementedError:
-        raise ValueError("it is in MATLAB's v7.3 format: save it with save(..., '-v7')") from None
-    except (
-        *(ValueError, TypeError, IndexError, EOFError, OSError, MemoryError),
-        *(matlab.MatReadError, zipfile.BadZipFile, zlib.error),
-    ):
-        raise ValueError(
-            f"it is damaged, or is not a {path.suffix} file of plain numbers: save it again"
-        ) from None
-
-
-def _vector_in(path: Path, variable: str | None) -> np.ndarray:
-    arrays = {
-        name: array
-        for name, array in _load_arrays(path).items()
-        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc"
-    }
-    if not arrays:
-        raise ValueError("it holds no array of numbers")
-    if variable is None:
+def _vector_in(file: ArrayFile, variable: str | None) -> np.ndarray:
+    if variable is None and len(file.names) > 1:
         # A workspace often holds scalars, such as the sample rate, beside the taps.
-        candidates = [name for name, array in arrays.items() if array.size > 1] or list(arrays)
+        candidates = [name for name in file.names if math.prod(file.shape(name)) > 1]
         variable = candidates[0] if len(candidates) == 1 else None
-    if variable not in arrays:
-        raise ValueError(f"it holds {', '.join(arrays)}: choose one, as in {path.name}:NAME")
-    taps = np.squeeze(arrays[variable])
-    if taps.ndim > 1:
-        raise ValueError(f"it holds an array of shape {taps.shape}: save one row or column")
-    return taps
+    name = variable and (file.find(variable) or variable)
+    array = file.read(name)
+    if sum(side > 1 for side in array.shape) > 1 or math.prod(array.shape) > MAX_CHANNEL_TAPS:
+        raise ValueError(
+            f"{file.path} holds an array of shape {array.shape}: save the taps as one row or "
+            f"column of at most {MAX_CHANNEL_TAPS}"
+        )
+    return np.ravel(array.toarray() if scipy.sparse.issparse(array) else array)
 
 
 def _read_file(path: Path, variable: str | None = None) -> np.ndarray:
     holds_arrays = path.suffix.lower() in (".npy", *_ARCHIVES)
     limit = MAX_ARRAY_FILE_BYTES if holds_arrays else MAX_TEXT_BYTES
+    if path.stat().st_size > limit:
+        raise ValueError(f"{path} is larger than {limit >> 20} MB: save the taps alone")
+    if holds_arrays:
+        return impulse_response(f"the taps in {path}", _vector_in(ArrayFile(path), variable))
     try:
-        if path.stat().st_size > limit:
-            raise ValueError(f"it is larger than {limit >> 20} MB: save the taps alone")
-        taps = _vector_in(path, variable) if holds_arrays else csv_taps(path.read_bytes())
-        return impulse_response("its taps", taps)
+        return impulse_response("its taps", csv_taps(path.read_bytes()))
     except ValueError as error:
         raise ValueError(f"cannot read a channel from {path}: {error}") from None
 

@@ -1,6 +1,5 @@
 """Channel taps from text files as spreadsheets save them: the right taps, or a named cause."""
 
-import codecs
 import csv
 import re
 from collections.abc import Sequence
@@ -8,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blindeq._text import decode_text
 from blindeq.studies.sweep.typed_taps import parse_number, split_at_spaces
 
 _MISSING = re.compile(r"#[a-z/0]+[!?]|#n/?[av]|#+|n/?a|[+-]?(nan|inf|infinity)|null|none", re.I)
 _REAL_NAME = re.compile(r"\b(re|real\w*|r[ée]el\w*|in ?phase)\b")
 _IMAGINARY_NAME = re.compile(r"\b(im|imag\w*|q|quadrature)\b")
-_POLAR_NAME = re.compile(r"\b(db\w?|phase|angle|deg\w*|rad|radians|power)\b")
+_POLAR_NAME = re.compile(r"\b(db\w?|phase|angle|deg|degr\w*|rad|radians|power)\b")
 _INDEX_NAME = re.compile(r"\b(index|idx|n|k|tap|delay|time|lag|sample)\b")
 _NAME_THE_COLUMNS = "add a header row that names the columns real and imag"
 
@@ -27,22 +27,10 @@ class _Row:
 def _decode(data: bytes) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a spreadsheet workbook: save the sheet as CSV")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        # Digits are the same in every legacy code page, so a wrong guess only garbles a title.
-        text = data.decode("cp1252", "replace")
+    text = decode_text(data)
     if "\0" in text:
         raise ValueError("it is not a text file: give a CSV, .npy, .npz or .mat file")
-    return re.sub("[\ufeff\u200b\x1a]", "", text)
+    return text
 
 
 def _is_label(cell: str) -> bool:

@@ -17,9 +17,12 @@ def parse_number(text: str) -> complex | None:
     text = "".join(part.strip() for part in re.split(r"([+*-])", text))
     # NumPy's savetxt and MATLAB's sprintf both write a negative imaginary part as "+-".
     text = text.replace("+-", "-").replace(",", ".").replace("i", "j")
-    if len(text) > 200 or not _NUMBER.fullmatch(text):
+    if len(text) > 200:
         return None
-    return complex(text.replace("*", ""))
+    # Engineers put the unit first, as in 1+j2. With no sign or point, "I1" is a column's name.
+    if re.search(r"[.*+-]", text):
+        text = re.sub(rf"(?<![^+-])j\*?({_REAL})$", r"\1j", text)
+    return complex(text.replace("*", "")) if _NUMBER.fullmatch(text) else None
 
 
 def split_at_spaces(text: str) -> list[str]:
