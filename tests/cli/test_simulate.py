@@ -38,7 +38,7 @@ def test_two_jobs_give_the_same_bytes_even_after_an_interrupt(tmp_path, serial_r
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         try:
-            wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 20, 200)
+            wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 20)
             process.send_signal(signal.SIGINT)
             message = process.communicate(timeout=60)[1]
         finally:

@@ -175,6 +175,5 @@ def test_tables_and_workspaces_are_not_taken_for_raw_samples(tmp_path, format):
     for path in tmp_path.iterdir():
         with pytest.raises(ValueError, match=r"numpy\.save"):
             read_recording(path, format)
-    assert_array_equal(
-        read_recording(save(tmp_path / "a.txt", SIGNAL.tobytes()), "cf32").samples, SIGNAL
-    )
+    misnamed = save(tmp_path / "raw.txt", SIGNAL.tobytes())
+    assert_array_equal(read_recording(misnamed, "cf32").samples, SIGNAL)

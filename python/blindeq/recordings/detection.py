@@ -24,7 +24,8 @@ _PACKED_MARKS = (
 # Endings of tables and workspaces, which are neither read nor written as recordings.
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".mat", ".npz")
 _TABLE_HEAD = re.compile(
-    rb"MATLAB \d\.\d MAT-file|PK\x03\x04|(\xef\xbb\xbf)?[\s -~]+\Z|\xff\xfe.\0"
+    rb"MATLAB \d\.\d MAT-file|PK\x03\x04"
+    rb"|(\xef\xbb\xbf)?[\s -~]+\Z|\xff\xfe.\0"  # Text in UTF-8 or UTF-16.
 )
 _SDRIQ_HEADER_BYTES = 32
 _HEAD_BYTES = 256

@@ -158,7 +158,7 @@ def _read_text(text: str) -> dict[str, Any]:
         return read_octave_text(text)
     lines = [re.split("[#%]", line)[0].strip() for line in text.splitlines()]
     numbers = "\n".join(lines)
-    if _has_decimal_commas(numbers):
+    if "," in numbers and _commas_are_decimal(numbers):
         numbers = numbers.replace(",", ".")
     try:
         table = np.loadtxt(re.sub("[,;]", " ", numbers).splitlines(), ndmin=2)
@@ -170,10 +170,11 @@ def _read_text(text: str) -> dict[str, Any]:
     return {UNNAMED: table} if table.size else {}
 
 
-def _has_decimal_commas(numbers: str) -> bool:
+def _commas_are_decimal(numbers: str) -> bool:
+    """Commas separate if there are points too, or if one is not alone between digits."""
     if "." in numbers or re.search(r"(?<!\d),|,(?!\d)|,[\d+eE-]+,", numbers):
         return False
-    if "," in numbers and not re.search(r"[ \t;]", numbers):
+    if not re.search(r"[ \t;]", numbers):
         raise _Refusal("its commas could be decimal marks or separators: use decimal points")
     return True
 

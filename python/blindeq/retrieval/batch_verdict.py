@@ -40,7 +40,7 @@ def column_statuses(
 ) -> list[str]:
     """Trust a signal that the measurements pin down alone, or with atoms that were not learnt."""
     residuals = _residuals(problem, x)
-    spare = problem.spare_fraction(int(problem.sensing.live.sum()))
+    spare = problem.spare_fraction()
     is_pinned = (residuals < spare * plausible_noise(spare)) & (spare > 0.0)
     is_trusted = is_pinned
     if not is_pinned.all():

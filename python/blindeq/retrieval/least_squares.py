@@ -6,7 +6,7 @@ import numpy as np
 
 from blindeq.retrieval.inputs import gaussian
 from blindeq.retrieval.problem import Problem, energy
-from blindeq.retrieval.sensing import Sensing
+from blindeq.retrieval.sensing import DARK_ROW, Sensing
 
 _MAX_FACTORED_COLUMNS = 2048
 _MAX_FORMED_ENTRIES = 2**22
@@ -84,7 +84,7 @@ class Whitened:
     def __init__(self, sensing: Sensing, real: bool, balance: float) -> None:
         matrix = sensing.dense()
         powers = np.mean(np.abs(matrix) ** 2, axis=1)
-        self._row_gains = np.where(powers > 1e-24, powers, np.inf) ** (-0.5 * balance)
+        self._row_gains = np.where(powers > DARK_ROW, powers, np.inf) ** (-0.5 * balance)
         matrix = matrix * self._row_gains[:, None]
         self._basis = whitener(matrix, real)
         self._sensing = Sensing(matrix @ self._basis)

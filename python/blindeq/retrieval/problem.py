@@ -94,15 +94,16 @@ class Problem:
         found = energy(self.forward(x))
         return x * np.sqrt(self.magnitudes.size / found) if found > 0.0 else x
 
-    def spare_fraction(self, unknowns: float) -> float:
-        """Return the share of the measurements left over once `unknowns` entries are fitted."""
+    def spare_fraction(self, unknowns: float | None = None) -> float:
+        """Return the share of the measurements left once `unknowns` entries, or all, are fitted."""
+        unknowns = self.sensing.num_live if unknowns is None else unknowns
         freedom = unknowns if self.real else 2 * unknowns - 1
         return 1.0 - freedom / len(self.magnitudes)
 
     @cached_property
     def column_scores(self) -> np.ndarray:
         """How well each column's power follows the measurements: high where x is large."""
-        levels = self.magnitudes**2 / np.maximum(self.sensing.row_powers, 1e-24)
+        levels = self.magnitudes**2 / self.sensing.row_powers
         weights = np.sqrt(levels / levels.mean())
         scores = self.sensing.weighted_energies(weights - weights.mean())
         return np.where(self.sensing.live, scores, -np.inf)

@@ -7,6 +7,7 @@ import numpy as np
 
 from blindeq.retrieval.attempt import Attempt
 from blindeq.retrieval.problem import Problem, energy
+from blindeq.retrieval.sensing import DARK_ROW
 from blindeq.retrieval.solvers.support import LEAST_SPARE
 
 # Data that has passed through float32, as in a flowgraph, cannot be fitted much better.
@@ -37,7 +38,7 @@ class Candidate:
     def __post_init__(self) -> None:
         y = self.problem.forward(self.x)
         self.residual = math.sqrt(self.problem.misfit(y))
-        unknowns = int(self.problem.sensing.live.sum())
+        unknowns = self.problem.sensing.num_live
         free = int(np.count_nonzero(self.x)) if self.attempt.is_sparse else unknowns
         self.spare = self.problem.spare_fraction(free)
         # A method that picks its support has more freedom than its entries count for.
@@ -61,7 +62,7 @@ class Candidate:
         allowed = plausible_noise(spare) * max(spare, 0.02)
         if self.residual >= allowed or not sensing.has_uneven_rows:
             return self.residual < allowed
-        gains = np.where(sensing.row_powers > 1e-24, sensing.row_powers, np.inf) ** -0.5
+        gains = np.where(sensing.row_powers > DARK_ROW, sensing.row_powers, np.inf) ** -0.5
         gaps = np.abs(self.problem.forward(self.x)) - self.problem.magnitudes
         return energy(gains * gaps) < allowed**2 * energy(gains * self.problem.magnitudes)
 

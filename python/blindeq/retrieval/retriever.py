@@ -133,7 +133,7 @@ class Retriever:
         forms = [self._real]
         if not self._real and self._sensing.is_real:
             could_be_real = given is None or is_nearly_real(given)
-            rows, unknowns = self.shape[0], int(self._sensing.live.sum())
+            rows, unknowns = self.shape[0], self._sensing.num_live
             # Here only a real x can be pinned down, while some complex one always fits.
             only_real = unknowns < rows <= 2 * unknowns and self._method.knob is None
             forms = [True] if only_real else [True, False] if could_be_real else [False]

@@ -31,7 +31,7 @@ def _is_in_doubt(found: Candidate) -> bool:
 def is_refuted(found: Candidate) -> bool:
     """Search briefly for a far better fit, where the residual alone is weak evidence."""
     problem = found.problem
-    spare = problem.spare_fraction(int(problem.sensing.live.sum()))
+    spare = problem.spare_fraction()
     if spare < _LEAST_SPARE or not _is_in_doubt(found):
         return False
 

@@ -13,6 +13,8 @@ from blindeq.retrieval.lanczos import leading_eigenpairs
 
 # Columns whose norms differ by less keep one common scale, so each method is exactly as published.
 _EVEN_SPREAD = 3.0
+# A row with no more power than this measures nothing.
+DARK_ROW = 1e-24
 
 
 def _stored_matrix(A: Any) -> Any:
@@ -48,7 +50,7 @@ class Sensing:
     """A divided by `column_scale`, which leaves its entries a mean power of one.
 
     `matrix` is that array or sparse matrix, or None for an operator. `energies` are its columns'
-    squared norms, and `live` marks the columns that are not zero.
+    squared norms, and `live` marks the `num_live` columns that are not zero.
     """
 
     def __init__(self, A: Any, even_out: bool = True) -> None:
@@ -61,6 +63,7 @@ class Sensing:
             self.matrix = _stored_matrix(A)
             self.shape, norms = self.matrix.shape, _column_norms(self.matrix)
         self.live = norms > 0.0
+        self.num_live = int(self.live.sum())
         self.spread = 1.0
         scale = np.ones(self.shape[1])
         if self.live.any():
@@ -155,16 +158,18 @@ class Sensing:
 
     @cached_property
     def row_powers(self) -> np.ndarray:
-        """The mean power of each row's entries; taken as even for an operator."""
+        """The mean power of each row's entries, at least `DARK_ROW`; even for an operator."""
         if self.matrix is None:
             return np.ones(self.shape[0])
         if isinstance(self.matrix, np.ndarray):
             parts = self.matrix.view(np.float64)
-            return np.einsum("mn,mn->m", parts, parts) / self.live.sum()
-        return np.asarray(abs(self.matrix).power(2).sum(axis=1)).ravel() / self.live.sum()
+            energies = np.einsum("mn,mn->m", parts, parts)
+        else:
+            energies = np.asarray(abs(self.matrix).power(2).sum(axis=1)).ravel()
+        return np.maximum(energies / self.num_live, DARK_ROW)
 
     @cached_property
     def has_uneven_rows(self) -> bool:
         """Whether some rows are so weak that a least-squares fit all but ignores them."""
-        powers = self.row_powers[self.row_powers > 1e-24]
+        powers = self.row_powers[self.row_powers > DARK_ROW]
         return bool(np.quantile(powers, 0.1) < 0.1 * powers.mean())

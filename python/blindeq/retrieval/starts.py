@@ -36,23 +36,23 @@ def spectral_start(problem: Problem) -> np.ndarray:
     return leading_direction(problem, problem.intensities)
 
 
-def optimal_weights(problem: Problem, unknowns: int) -> np.ndarray:
+def optimal_weights(problem: Problem) -> np.ndarray:
     """Return Mondelli and Montanari's weights, which also learn from rows that measured little."""
-    row_powers = np.maximum(problem.sensing.row_powers, 1e-24)
+    row_powers = problem.sensing.row_powers
     levels = problem.magnitudes**2 / row_powers
     levels /= levels.mean()
-    oversampling = levels.size / unknowns * (2.0 if problem.real else 1.0)
+    oversampling = levels.size / problem.sensing.num_live * (2.0 if problem.real else 1.0)
     return (levels - 1.0) / (levels + max(np.sqrt(oversampling) - 1.0, 0.2)) / row_powers
 
 
 def has_ample_measurements(problem: Problem) -> bool:
     """Whether the spectral start is sound however many entries x has."""
-    return problem.spare_fraction(int(problem.sensing.live.sum())) >= 0.45
+    return problem.spare_fraction() >= 0.45
 
 
 def weighted_start(problem: Problem) -> np.ndarray:
     """Return the optimally weighted spectral start."""
-    return leading_direction(problem, optimal_weights(problem, int(problem.sensing.live.sum())))
+    return leading_direction(problem, optimal_weights(problem))
 
 
 def random_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
@@ -72,7 +72,7 @@ def spike_start(problem: Problem, rng: np.random.Generator, rank: int) -> np.nda
         # All the entries of A are of one size, as in a DFT, and the scores say nothing.
         return noise
     x = 0.3 * noise
-    x[np.argsort(-scores)[rank % problem.sensing.live.sum()]] = 1.0 if problem.real else 0.7 + 0.7j
+    x[np.argsort(-scores)[rank % problem.sensing.num_live]] = 1.0 if problem.real else 0.7 + 0.7j
     return problem.at_measured_power(x)
 
 

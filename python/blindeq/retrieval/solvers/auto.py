@@ -80,8 +80,7 @@ def _sparse_solution(
     problem: Problem, start: Callable[[], np.ndarray], attempt: Attempt
 ) -> np.ndarray | None:
     """Where measurements are too few for a general x, look for a sparse one that explains them."""
-    unknowns = int(problem.sensing.live.sum())
-    if problem.spare_fraction(unknowns) >= _HOPELESS_SPARE[problem.real]:
+    if problem.spare_fraction() >= _HOPELESS_SPARE[problem.real]:
         return None
     for rank in range(_SPARSE_TRIES):
         if rank > 0 or attempt.chooses_start:

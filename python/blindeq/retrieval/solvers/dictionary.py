@@ -109,9 +109,7 @@ class Learner:
         gaps -= self._problem.magnitudes
         # The median ignores the few signals that are caught in false minima.
         misfit = np.median(np.mean(gaps**2, axis=0))
-        return math.sqrt(
-            misfit / self._problem.spare_fraction(int(self._problem.sensing.live.sum()))
-        )
+        return math.sqrt(misfit / self._problem.spare_fraction())
 
     def run_in_stages(self, attempt: Attempt) -> np.ndarray:
         """Lower the penalty in stages until the codes begin to fit noise, and return X.

@@ -19,9 +19,9 @@ def keep_largest(x: np.ndarray, count: int) -> np.ndarray:
 
 def sparta_start(problem: Problem, count: int) -> np.ndarray:
     """Guess the support from the columns' scores, then take the direction of the strongest rows."""
-    levels = problem.magnitudes**2 / np.maximum(problem.sensing.row_powers, 1e-24)
+    levels = problem.magnitudes**2 / problem.sensing.row_powers
     strong = largest(levels, int(np.ceil(_STRONG_ROWS * levels.size)))
-    weights = strong / np.maximum(problem.sensing.row_powers, 1e-24)
+    weights = strong / problem.sensing.row_powers
     return leading_direction(problem, weights, largest(problem.column_scores, count))
 
 

@@ -84,7 +84,7 @@ def solve_penalised(
 
 def _counts(problem: Problem) -> Iterator[int]:
     """Yield ever larger numbers of entries, for as long as the measurements could pin them down."""
-    count, most = 1, int(problem.sensing.live.sum())
+    count, most = 1, problem.sensing.num_live
     while True:
         yield count
         if count == most:
