@@ -21,7 +21,8 @@ example = paper_live()
 example.start()
 example.set_snr_db(35)
 example.set_echo(0.3)
-while len(example.ours_isi.isi_history()) < 500:
+enough = len(example.ours_isi.isi_history()) + 500
+while len(example.ours_isi.isi_history()) < enough:
     application.processEvents()
     time.sleep(0.02)
 example.stop()

@@ -33,6 +33,7 @@ def test_it_plays_every_sample_and_tags_each_tuning(tmp_path):
 def test_it_repeats_with_its_tags(tmp_path):
     path = save(tmp_path / "take_250k.bin", encoded(SIGNAL[:1000], "u1"))
     source = blindeq.blocks.recording_source(path, "cu8", repeat=True, swap_iq=True)
+    source.set_repeat("perhaps")
     samples, tags = play(source, 2500)
     assert_array_equal(samples, np.resize(1j * SIGNAL[:1000].conj(), 2500))
     assert tags == [(offset, "rx_rate", 250e3) for offset in (0, 1000, 2000)]

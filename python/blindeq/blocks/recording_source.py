@@ -2,7 +2,6 @@
 
 import bisect
 import os
-from collections.abc import Generator
 
 import numpy as np
 import pmt
@@ -38,7 +37,7 @@ class recording_source(SafeBlock, gr.sync_block):
         rate = self._recording.sample_rate
         self._tags = [(0, "rx_rate", rate)] if rate else []
         self._tags += [(start, "rx_freq", value) for start, value in self._recording.tunings]
-        self._chunks: Generator[np.ndarray, None, None] = self._recording.samples.chunks()
+        self._chunks = self._recording.samples.chunks()
         self._pending = np.empty(0, np.complex64)
         self._position = 0
 
@@ -51,8 +50,11 @@ class recording_source(SafeBlock, gr.sync_block):
         return self._recording.center_frequency
 
     def set_repeat(self, repeat: bool) -> None:
-        """Choose whether to start again at the end of the file."""
-        self._repeat = flag("repeat", repeat)
+        """Start again at the end of the file. A bad value is logged and ignored."""
+        try:
+            self._repeat = flag("repeat", repeat)
+        except ValueError as error:
+            self.log_warning(str(error))
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if self._position == len(self._recording.samples):
