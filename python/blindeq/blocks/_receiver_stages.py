@@ -1,5 +1,6 @@
 """The receiver block's own stages, on either side of its equalizer."""
 
+import itertools
 from collections import deque
 from typing import Any
 
@@ -97,16 +98,17 @@ class BackfillStage(_Stage):
     def _take(self, *inputs: np.ndarray) -> np.ndarray:
         (samples, symbols), sps = inputs, self._sps
         count, first = min(samples.size // sps, symbols.size), self.nitems_read(1)
-        changes, shift = [], self.nitems_written(0) + self._backfill.waiting - first
+        shift = self.nitems_written(0) + self._backfill.waiting - first
+        stretches = [(0, self._locked)]
         for tag in self.get_tags_in_window(1, 0, count):
             self.add_item_tag(0, tag.offset + shift, tag.key, tag.value, tag.srcid)
             if (key := pmt.write_string(tag.key)) in _LOCK_TAGS:
-                changes.append((tag.offset - first, _LOCK_TAGS[key]))
-        start, outputs = 0, []
-        for end, locked in [*changes, (count, None)]:
-            stretch = samples[start * sps : end * sps], symbols[start:end]
-            outputs.append(self._backfill.process(*stretch, self._locked))
-            start, self._locked = end, self._locked if locked is None else locked
+                stretches.append((tag.offset - first, _LOCK_TAGS[key]))
+        self._locked = stretches[-1][1]
+        outputs = [
+            self._backfill.process(samples[start * sps : end * sps], symbols[start:end], locked)
+            for (start, locked), (end, _) in itertools.pairwise([*stretches, (count, False)])
+        ]
         self.consume(0, count * sps)
         self.consume(1, count)
         return np.concatenate(outputs)

@@ -99,7 +99,7 @@ class Retimer:
         return tones * np.exp(-2j * np.pi * (starts / self._sps % 1))
 
     def _extend_clock(self, samples: np.ndarray) -> None:
-        """From each whole step of samples, set the clock to the end of the step after it."""
+        """Read the line after each whole step, and time the step that follows or let it wait."""
         tones = np.hstack([self._tones, self._tone_values(samples)], dtype=np.complex64)
         powers = np.append(self._powers, value_powers(samples[self._lead :], self._value_size))
         self._tones, self._powers = tones[:, -LENGTHS[-1] :], powers[-LENGTHS[-1] :]
