@@ -12,6 +12,7 @@ from blindeq.kernels.targets import MODULUS
 
 # Effort counts rows times taps. A search has a fixed cost of about this much on top.
 _OVERHEAD = 6000
+_USUAL_DESCENTS = 6
 # What the delay search and the first reviews cost, in failed searches. Lock refunds it.
 _FOLLOW_UP = 4
 # Above this cost, at about 13 dB or for any QAM, a first solution may be a false one.
@@ -30,7 +31,7 @@ class Searcher:
         self._engine, self._settings = engine, engine.settings
         self.timing = Timing(engine)
         self._income = 0.1 * (self._settings.num_taps + 10)
-        self._most_credit = 24 * self._effort(self._settings.longest_search)
+        self._most_credit = 32 * self._effort(self._settings.longest_search)
         self.restart()
 
     def restart(self) -> None:
@@ -99,8 +100,10 @@ class Searcher:
         if shortfall > 0:
             return int(shortfall / self._income) + 1
         window = self._engine.latest_window(rows)
-        self._credit -= _OVERHEAD if window.silent else self._effort(rows)
-        if window.silent or not self._find_signal(window):
+        found = not window.silent and self._find_signal(window)
+        # Noise with a carrier in it, or in a narrow band, leads a search much further than most.
+        self._credit -= max(self._effort(rows) * window.descents / _USUAL_DESCENTS, _OVERHEAD)
+        if not found:
             self._failures += 1
             return min(clean // (3 if reserve == 0 else 6), settings.rows(24))
         self._credit -= _FOLLOW_UP * self._effort(rows)

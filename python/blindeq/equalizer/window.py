@@ -36,6 +36,7 @@ class Window:
         self.history, self.first, self.count = history, first, count
         self.alphabet, self._rule = alphabet, rule
         self.num_taps = history.lanes.size
+        self.descents = 0  # a measure of the time spent on this window
         self.span = -(-self.num_taps // history.sps)
         self._work = work = new_workspace(self.num_taps, count, count)
         work.loading[0] = find_directions(*history, first, count, work.directions)
@@ -66,6 +67,7 @@ class Window:
     ) -> Solution:
         """Descend from `taps`, which may be fewer than `num_taps`, for at most `sweeps` sweeps."""
         work, taps = self._work, taps.copy()
+        self.descents += sweeps > 0
         filter_rows(*self.history[:2], taps, self.first, self.count, work.output, 0)
         cost = self._descend(taps, stage, sweeps, rotors, drop_outliers)
         dispersion = power_and_dispersion(work.output, 0, self.count)[1]
@@ -80,6 +82,7 @@ class Window:
         """Descend on each of the alphabet's blurs in turn, from a solution of any stage."""
         work, rule, count = self._work, self._rule, self.count
         taps = self.solve(self.unit_power(solution), MODULUS, 0).taps
+        self.descents += 2 * len(self.alphabet.blurs)
         for blur in self.alphabet.blurs:
             for _ in range(2):
                 rotors = blurred_carrier(blur, self.alphabet.symmetry, joined(work.output))
