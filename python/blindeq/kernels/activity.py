@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from blindeq.kernels.fir import correlate
+from blindeq.kernels.fir import correlate, power_and_dispersion
 from blindeq.kernels.jit import float32, int64, stream_kernel
 
 SPECTRUM_LAGS = 12
@@ -17,6 +17,8 @@ _SHORTEST_LAG = 17
 _COLOUR_LAGS = 6
 # Noise of an unchanged spectrum passes this about once in 1e5 looks.
 _NEW_SPECTRUM = 33.0
+# The spread of the constant-modulus cost of 64 samples of white noise.
+_COST_SPREAD = 0.25
 
 
 @stream_kernel
@@ -104,10 +106,22 @@ def _age_of_level(samples: np.ndarray, sps: int, end: int, longest: int) -> int:
 
 
 @stream_kernel
+def _envelope_steadied(state: Any, dispersion: float, averaged: int, spread: float) -> bool:
+    """Return whether the input's envelope has become steadier than it was.
+
+    Behind an AGC, a packet on a mild channel has the power and nearly the spectrum of the noise.
+    """
+    fall = state.input_dispersion - dispersion
+    state.input_dispersion -= fall / (averaged + 1)
+    state.steadying = max(state.steadying + fall - _COST_SPREAD, 0.0) if averaged >= 8 else 0.0
+    return state.steadying > 2.5 * spread
+
+
+@stream_kernel
 def age_of_change(
     state: Any, samples: np.ndarray, spectrum: np.ndarray, count: int, power: float
 ) -> int:
-    """Return about how many symbols ago the input's power or spectrum changed, or -1 for never."""
+    """Return about how many symbols ago the input's character changed, or -1 for never."""
     mean, averaged = spectrum[0], state.checks_averaged
     state.checks_averaged = min(averaged + 1, 64)
     at, capacity = state.now - state.origin - count, samples.shape[1] // state.sps
@@ -127,6 +141,10 @@ def age_of_change(
         coloured += mean[i].real ** 2 + mean[i].imag ** 2
         quick += spectrum[1, i].real ** 2 + spectrum[1, i].imag ** 2
         slow += spectrum[2, i].real ** 2 + spectrum[2, i].imag ** 2
+    dispersion = min(power_and_dispersion(samples, at, count)[1], 1.5)
+    if _envelope_steadied(state, dispersion, averaged, _COST_SPREAD * (1 + 2 * coloured)):
+        state.checks_averaged = 0
+        return count
     if averaged < 2:
         return -1
     # Bartlett's variance of one estimate, then that of each leaky sum of them. Colour also makes

@@ -63,6 +63,8 @@ _REAL = (
     "searched_error",  # at the last search
     "gain",  # applied to the trusted taps while they are held
     "input_power",
+    "input_dispersion",
+    "steadying",  # the evidence that it has fallen
     "frequency",
     "mean_frequency",  # while locked, without the loop's jitter
     "step_energy",
