@@ -71,3 +71,53 @@ def test_a_64qam_burst_of_1000_symbols(seed):
     samples = receive(random_symbols(1000, "64qam", seed=seed), snr_db=35, seed=seed)
     result = equalize(samples, 31, constellation="64qam")
     assert taps_sinr_db(PAPER, result.taps, 35) > wiener_db(PAPER, 31, 35) - 0.5
+
+
+def lead_in(kind, count, channel):
+    """Return what a receiver behind an AGC hears before a packet: always the packet's power."""
+    heard = noise(count, 11)
+    if kind == "the packet's spectrum":
+        heard = lfilter(channel, 1, heard)
+    if kind == "bursts of noise":
+        heard *= np.repeat(np.resize([1, 0.1], count // 250), 250)
+    return heard * np.linalg.norm(channel) / np.std(heard)
+
+
+@pytest.mark.parametrize("channel", [[1, 0.1j], [1, *[0] * 12, 0.4]], ids=["mild", "late echo"])
+def test_a_packet_that_differs_from_the_noise_only_in_its_envelope(channel):
+    for wait in range(150_000, 154_000, 1000):
+        sent = random_symbols(wait + 1500, seed=wait)
+        samples = receive(sent, channel)
+        samples[:wait] = lead_in("white", wait, channel)
+        symbols = Equalizer().process(samples)
+        assert best_delay(symbols, sent, wait + 500, wait + 1500)[0] > 14
+
+
+@pytest.mark.parametrize("kind", ["the packet's spectrum", "bursts of noise"])
+@pytest.mark.parametrize("wait", [200_000, 203_000, 206_000])
+def test_no_long_wait_uses_up_the_search_for_the_next_signal(kind, wait):
+    sent = random_symbols(wait + 5000, seed=wait)
+    samples = receive(sent)
+    samples[:wait] = lead_in(kind, wait, PAPER)
+    symbols = Equalizer().process(samples)
+    assert sinr_db(symbols, sent, 25, wait + 3000, wait + 5000) > wiener_db(PAPER, 21, 25) - 0.8
+
+
+def test_taps_that_ring_do_not_make_a_signal_look_idle():
+    sent = random_symbols(3000, seed=1)
+    symbols = Equalizer(64, taps=np.ones(64)).process(receive(sent, [1, 0.6]))
+    assert best_delay(symbols, sent, 2000, 3000)[0] > wiener_db([1, 0.6], 64, 25) - 1
+
+
+@pytest.mark.parametrize("constellation", ["qpsk", "bpsk", "16qam"])
+@pytest.mark.parametrize("frequency", [0, 0.17], ids=["dc", "tone"])
+@pytest.mark.parametrize("level", [1, 3, 10])
+def test_a_signal_is_found_behind_a_stronger_carrier(level, frequency, constellation):
+    sent = random_symbols(8000, constellation, seed=level)
+    samples = receive(sent, [1, 0.3j]) + level * np.exp(2j * np.pi * frequency * np.arange(8000))
+    stream = Equalizer(31, constellation=constellation)
+    record = equalize(samples, 31, constellation=constellation)
+    # A notch in 31 taps takes a 31st of the signal with it, which allows 14.8 dB.
+    for symbols in stream.process(samples), record.symbols:
+        assert best_delay(symbols, sent, 5000, 7900, range(-20, 60))[0] > 12.5
+    assert stream.locked and record.locked

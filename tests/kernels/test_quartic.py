@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from blindeq.kernels.quartic import penalised_argmin, quartic_argmin
@@ -76,6 +76,8 @@ def test_known_roots_far_apart_double_or_triple(d4, unit, roots, gap, triple):
 
 @settings(max_examples=300)
 @given(st.tuples(st.floats(), st.floats(), st.floats(), st.floats()))
+@example((4.5e307, 0.0, 1.0, 0.0))
+@example((1.7e308, 1e308, 1e308, 0.0))
 def test_any_floats_give_a_finite_step_that_is_not_uphill(coefficients):
     t = quartic_argmin(*coefficients)
     assert math.isfinite(t)

@@ -1,20 +1,30 @@
 """Finding good taps from nothing: several starts, a search of the delay, then finer targets."""
 
-import math
 from functools import partial
 
 import numpy as np
 
 from blindeq.equalizer.carrier import axis_of_square, split
+from blindeq.equalizer.interference import without_carrier
 from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.verdicts import (
+    beats_noise,
+    colour_of,
+    cost_on_noise,
+    is_carrier,
+    is_overfit,
+    is_pattern,
+    is_trusted,
+    rank,
+)
 from blindeq.equalizer.window import Solution, Window
-from blindeq.kernels.activity import IDLE_PROBE, colour, is_idle
 from blindeq.kernels.targets import DECISIONS, MODULUS, RINGS
 
 # A start's length as a share of the taps, and the fewest taps that it has.
 _START_SIZES = ((0.3, 5), (0.6, 10))
 _START_PLACES = (0.5, 0.25, 0.75, 0.1, 0.9, 0.37, 0.63)
 _START_SWEEPS = 12
+_MOST_CARRIERS = 2
 _POLISH_SWEEPS = 12
 _RING_SWEEPS = 30
 _BLUR_SWEEPS = 5
@@ -22,8 +32,6 @@ _DECISION_SWEEPS = 6
 _DECISION_ROUNDS = 6
 _DELAYS_POLISHED = 3
 _DELAY_ROUNDS = 3
-# Taps within this of the clean symbols' cost, at about 9 dB, may be worth keeping as they are.
-_FAIR_DISPERSION = 0.15
 
 
 def acquire(
@@ -31,8 +39,10 @@ def acquire(
 ) -> Solution | None:
     """Return the best taps near `start` or the held ones, or None for noise or an idle pattern."""
     held = window.solve(held_taps, MODULUS, 0)
+    if is_carrier(window, held) and not is_carrier(window, start):
+        held = held._replace(dispersion=1.0)
     # Held taps were not fitted to this window, so they cannot flatter it.
-    held_works = held.dispersion * (1 + _colour(held)) < settings.lock_threshold - 0.15
+    held_works = held.dispersion * (1 + colour_of(held)) < settings.lock_threshold - 0.15
     if held_works:
         start = min(start, from_taps(window, held_taps, settings.best_stage), key=rank)
     elif not beats_noise(window, start):
@@ -43,69 +53,23 @@ def acquire(
     return None if best.dispersion > settings.lock_threshold or is_pattern(best, settings) else best
 
 
-def is_pattern(solution: Solution, settings: Settings) -> bool:
-    """Return whether the output repeats: descent can pick a weak carrier out of noise."""
-    output, size = split(solution.output), solution.output.size
-    if size < 1.5 * IDLE_PROBE:
-        # Too short to look for repeats in; a carrier or an alternation shows in the colour.
-        return settings.alphabet.points is not None and _colour(solution) > 3
-    ends = size, max(size // 2, min(size, 3 * IDLE_PROBE))
-    return all(repeats(output, end, settings) for end in ends)
-
-
-def repeats(signal: np.ndarray, end: int, settings: Settings) -> bool:
-    """Return whether a split signal is idle just before `end`, looking back to its start."""
-    period = min(settings.longest_period, end - IDLE_PROBE)
-    return is_idle(signal, end, period, settings.alphabet.points is None)
-
-
-def beats_noise(window: Window, solution: Solution) -> bool:
-    """Return whether a solution is better than descent can make Gaussian noise look."""
-    independent_rows = window.count / (1 + 2 * _colour(solution))
-    bound = _noise_cost(window.num_taps, independent_rows)
-    return solution.dispersion < (0.88 if solution.stage == MODULUS else 1.5) * max(bound, 0.02)
-
-
-def chance_gain(window: Window, solution: Solution) -> float:
-    """Return the share of its cost that a rival of equal merit can save by luck."""
-    luck = min(0.2, 0.01 + 4 * math.sqrt(window.num_taps) / window.count)
-    if solution.stage == MODULUS and window.alphabet.has_rings:
-        # To this cost, the spread of the rings is noise too.
-        return luck + 0.3 * (1 - _noise_cost(window.num_taps, window.count))
-    return luck
-
-
-def is_overfit(window: Window, fitted: Solution, held: Solution) -> bool:
-    """Return whether taps not fitted to the window will do better on what comes after it."""
-    if fitted.stage != MODULUS or held.dispersion > window.alphabet.dispersion + _FAIR_DISPERSION:
-        return False
-    flattery = 4 * window.num_taps / window.count
-    if window.alphabet.has_rings:
-        flattery += held.dispersion * (1 / _noise_cost(window.num_taps, window.count) - 1)
-    return held.dispersion < fitted.dispersion * (1 + flattery)
-
-
-def _colour(solution: Solution) -> float:
-    return colour(split(solution.output), 0, solution.output.size)
-
-
-def _noise_cost(num_taps: int, rows: float) -> float:
-    """Return the usual constant-modulus cost that descent reaches on white Gaussian noise.
-
-    The fewer rows there are for each tap, the lower it is. The formula is a fit to trials at 5 to
-    64 taps and 6 to 96 rows a tap.
-    """
-    freedom = (num_taps + 6) / rows
-    return math.exp(-2.9 * math.sqrt(freedom) - 2.5 * freedom)
-
-
-def rank(solution: Solution) -> tuple[int, float]:
-    """Order solutions, best first: by the stage that they can be trusted at, then by cost."""
-    return -solution.stage, solution.cost
-
-
 def from_spikes(window: Window, best_stage: int, *, thorough: bool = False) -> Solution:
-    """Return the best constant-modulus solution from spikes in filters of several lengths.
+    """Return the best solution from no knowledge, looking behind any carriers that capture it."""
+    first = found = _from_short_filters(window, best_stage, thorough)
+    cleared = window
+    for _ in range(_MOST_CARRIERS):
+        if not is_carrier(window, found):
+            break
+        cleared = without_carrier(cleared, found.output)
+        found = _from_short_filters(cleared, best_stage, thorough)
+    if found is first or is_carrier(window, found) or not beats_noise(cleared, found):
+        return first
+    # These taps put notches where the carriers are, and descent stays near them.
+    return from_taps(window, window.fit(cleared.symbols(found)), best_stage)
+
+
+def _from_short_filters(window: Window, best_stage: int, thorough: bool) -> Solution:
+    """Descend from spikes in filters of several lengths.
 
     Every tap brings minima that fit only the window's noise. A short filter has fewer, so it
     finds a signal on fewer rows, and it is then grown to the full length.
@@ -120,7 +84,7 @@ def from_spikes(window: Window, best_stage: int, *, thorough: bool = False) -> S
         solutions.append(descend(window.centred(min(starts, key=rank).taps)))
     if not window.alphabet.circular:
         # For BPSK, s[n] + j s[n - k] has constant modulus too, so only decisions can rank these.
-        bound = 0.9 * _noise_cost(window.num_taps, window.count)
+        bound = 0.9 * cost_on_noise(window)
         solutions = [climb(window, s, best_stage) if s.dispersion < bound else s for s in solutions]
     return min(solutions, key=rank)
 
@@ -151,19 +115,19 @@ def climb(window: Window, solution: Solution, best_stage: int) -> Solution:
     best = latest = solution
     if window.alphabet.has_rings and window.alphabet.circular and solution.stage < RINGS:
         latest = window.solve(window.unit_power(solution), RINGS, _RING_SWEEPS)
-        if _trusted(window, latest):
+        if is_trusted(window, latest):
             best = latest
     if best_stage != DECISIONS:
         return best
     decided = _decide(window, latest)
-    if not window.alphabet.circular and not _trusted(window, decided):
+    if not window.alphabet.circular and not is_trusted(window, decided):
         # Two delays at right angles make a square, where decisions on one line find no foothold.
         axis = axis_of_square(solution.output)
         one_side = np.sqrt(2) * (solution.output * axis.conj()).real * axis
         decided = _decide(window, window.solve(window.fit(split(one_side)), MODULUS, 0))
-    if window.alphabet.blurs and not _trusted(window, decided):
+    if window.alphabet.blurs and not is_trusted(window, decided):
         decided = _decide(window, window.sharpen(solution, _BLUR_SWEEPS))
-    return decided if _trusted(window, decided) else best
+    return decided if is_trusted(window, decided) else best
 
 
 def _decide(window: Window, solution: Solution) -> Solution:
@@ -174,12 +138,6 @@ def _decide(window: Window, solution: Solution) -> Solution:
         if solution.cost > 0.98 * earlier.cost:
             break
     return solution
-
-
-def _trusted(window: Window, solution: Solution) -> bool:
-    # Targets chosen by the output itself flatter it, and more so with few rows for each tap.
-    flattery = 1 + (12 if solution.stage == RINGS else 4) * window.num_taps / window.count
-    return solution.cost * flattery < window.alphabet.error_limits[solution.stage]
 
 
 def _search_delay(window: Window, solution: Solution) -> Solution:
@@ -195,7 +153,7 @@ def _search_delay(window: Window, solution: Solution) -> Solution:
             window.solve(taps, solution.stage, _POLISH_SWEEPS, rotors)
             for taps, rotors in window.shifted(solution, shifts, _DELAYS_POLISHED)
         ]
-        best = min([solution, *rivals], key=rank)
+        best = min([solution, *rivals], key=lambda s: (is_carrier(window, s), rank(s)))
         settled = best.cost > 0.9 * solution.cost
         solution = best
         if settled:

@@ -58,7 +58,7 @@ def steady_carrier(rotors: np.ndarray) -> np.ndarray:
 def axis_of_square(symbols: np.ndarray) -> np.ndarray:
     """Return the phasor, at each symbol, of one side of a square constellation that may spin."""
     line = np.clip(np.abs(symbols), 0, 2) ** 4 * np.exp(4j * np.angle(symbols))
-    ramp = _line_frequency(line) * np.arange(symbols.size)
+    ramp = line_frequency(line) * np.arange(symbols.size)
     return np.exp(0.25j * (np.angle(-np.sum(line * np.exp(-1j * ramp))) + ramp))
 
 
@@ -66,14 +66,15 @@ def blurred_carrier(blur: Blur, symmetry: int, symbols: np.ndarray) -> np.ndarra
     """Return the carrier's phasor at each symbol, where the points are too blurred for a loop."""
     weights = np.interp(np.abs(symbols), blur.radii, blur.lines).conj()
     line = weights * np.exp(1j * symmetry * np.angle(symbols))
-    ramp = _line_frequency(line) * np.arange(symbols.size)
+    ramp = line_frequency(line) * np.arange(symbols.size)
     still = line * np.exp(-1j * ramp)
     for _ in range(2):
         still = uniform_filter1d(still, _BLURRED_SPAN, mode="constant")
     return np.exp(1j * (np.unwrap(np.angle(still)) + ramp) / symmetry).astype(np.complex64)
 
 
-def _line_frequency(line: np.ndarray) -> float:
+def line_frequency(line: np.ndarray) -> float:
+    """Return the frequency of the strongest spectral line, in radians a symbol."""
     size = 4 << (line.size - 1).bit_length()
     peak = int(np.argmax(np.abs(np.fft.fft(line, size))))
     return 2 * np.pi * ((peak + size // 2) % size - size // 2) / size
@@ -113,7 +114,7 @@ def find_carrier(alphabet: Alphabet, symbols: np.ndarray) -> Carrier:
     line = np.exp(1j * harmonic * np.angle(head)) * alphabet.ring_lines[ring].conj()
     if not alphabet.has_rings:
         line *= np.minimum(np.abs(head), 1.5)
-    frequency = _line_frequency(line) / harmonic
+    frequency = line_frequency(line) / harmonic
     ramp = frequency * np.arange(min(head.size, _PHASE_SPAN))
     phase = np.angle(np.sum(line[: ramp.size] * np.exp(-1j * harmonic * ramp))) / harmonic
     # A harmonic above the symmetry leaves several phases, which only the points can tell apart.

@@ -23,7 +23,7 @@ class Engine:
     def __init__(self, settings: Settings, taps: np.ndarray | None, extra_history: int = 0) -> None:
         self.settings = settings
         shortest, longest = settings.window_range
-        rows = max(longest, RESTING_CHECK_SYMBOLS)
+        rows = max(longest, RESTING_CHECK_SYMBOLS, settings.probe_rows)
         lookback = 2 * settings.max_offset + settings.longest_period + IDLE_PROBE + extra_history
         keep = max(rows, settings.longest_search) + lookback
         capacity = _off_cache_stride(5 * keep)
@@ -41,7 +41,7 @@ class Engine:
             scratch=np.zeros((2, rows), np.float32),
             spectrum=np.zeros((3, SPECTRUM_LAGS), complex),
             limits=settings.alphabet.error_limits,
-            work=new_workspace(settings.num_taps, rows, _off_cache_stride(9 * longest // 4)),
+            work=new_workspace(settings.num_taps, rows, _off_cache_stride(9 * rows // 4)),
             targets=settings.alphabet.targets,
         )
         self.state: Any = self.stream.state[0]
@@ -55,6 +55,8 @@ class Engine:
             fixed_hop=settings.hop or 0,
             first_search_rows=settings.shortest_search,
             longest_period=settings.longest_period,
+            probe_taps=settings.probe_taps,
+            probe_rows=settings.probe_rows,
             keep=keep,
             lock_threshold=settings.lock_threshold,
             clean_dispersion=settings.alphabet.dispersion,
@@ -89,6 +91,7 @@ class Engine:
             changes=self.state["changes"] + 1,
         )
         self.set(stage=0, rest=0, checks_averaged=0, evidence=0, input_power=-1)
+        self.set(hints=0, hinted_rows=0, carrier_rows=0)
         self.set(tracking=False, locked=False, has_trusted=False, frequency=0, mean_frequency=0)
 
     def freeze(self, frozen: bool) -> None:
@@ -130,6 +133,8 @@ class Engine:
             self.set(window=window, growth=2.0, evidence=max(state["evidence"], TRIAL_EVIDENCE))
         error = solution.cost * (1 + 6 * settings.num_taps / rows)
         self.set(recent_error=error, expected_error=error, lowest_error=error)
+        # A search behind a carrier has used rows that counted as idle.
+        self.set(clean_from=min(state["clean_from"], now - rows - settings.span))
         self.set(stage=solution.stage, tracking=True, hops=-1, rest=0)
         self.set(next_solve=now + (settings.hop or 1))
         # The new taps are not to be judged by what the old ones put out.

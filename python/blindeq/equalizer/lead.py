@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blindeq.equalizer import acquisition
+from blindeq.equalizer import acquisition, verdicts
 from blindeq.equalizer.carrier import split
 from blindeq.equalizer.engine import Engine
 from blindeq.equalizer.result import dispersion_of
@@ -39,7 +39,7 @@ class Lead:
         if self._evidence > 0 and not self._is_stale():
             found = acquisition.improve(window, found, MODULUS)
             ours = acquisition.from_taps(window, self._taps, MODULUS)
-            if found.dispersion > (1 - acquisition.chance_gain(window, ours)) * ours.dispersion:
+            if found.dispersion > (1 - verdicts.chance_gain(window, ours)) * ours.dispersion:
                 return ours
         else:
             self._evidence = 0.0

@@ -76,6 +76,15 @@ class Settings:
         """At this length, the best delay shows clearly."""
         return self.longest_search // 3
 
+    @property
+    def probe_taps(self) -> int:
+        """A filter this short undoes enough of most channels to tell a signal from noise."""
+        return min(self.num_taps, max(10, 4 * self.sps))
+
+    @property
+    def probe_rows(self) -> int:
+        return max(512, 40 * self.probe_taps)
+
     def centre_tap(self) -> np.ndarray:
         """Return taps that only delay, by span // 2 symbols."""
         taps = np.zeros(self.num_taps, complex)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from blindeq.equalizer import acquisition
+from blindeq.equalizer import acquisition, verdicts
 from blindeq.equalizer.alignment import strongest_path_lag
 from blindeq.equalizer.carrier import (
     extended_carrier,
@@ -59,7 +59,7 @@ class StillRecord:
         if window.count >= settings.rows(24):
             # Too weak to be sure of, but on this many rows the taps can hardly do harm.
             weak = window.solve(window.unit_power(start), MODULUS, 0)
-            if not acquisition.is_pattern(weak, settings):
+            if not verdicts.is_pattern(weak, settings):
                 weak = acquisition.improve(window, weak, MODULUS)
                 return self._result(window, weak.taps, strongest_path_lag(window, weak), False)
         through = window.unit_power(window.solve(through, MODULUS, 0))
@@ -70,7 +70,7 @@ class StillRecord:
         window = self._window()
         solution = window.solve(taps, MODULUS, 0)
         locked = solution.dispersion < self._settings.lock_threshold
-        locked = locked and acquisition.beats_noise(window, solution)
+        locked = locked and verdicts.beats_noise(window, solution)
         return self._result(window, taps, strongest_path_lag(window, solution), locked)
 
     def _finish(self, window: Window, solution: Solution) -> Solution:
@@ -118,7 +118,7 @@ class StillRecord:
         first = 0 if loud[0] == 0 else int(loud[0]) + 8
         end = self._count if loud[-1] == self._count - 1 else int(loud[-1]) - 8
         loud_span = first, end
-        is_idle_at = partial(acquisition.repeats, phases[0].copy(), settings=self._settings)
+        is_idle_at = partial(verdicts.repeats, phases[0].copy(), settings=self._settings)
         while end - first > 2 * IDLE_PROBE and is_idle_at(first + 2 * IDLE_PROBE):
             first += IDLE_PROBE
         while end - first > 2 * IDLE_PROBE and is_idle_at(end):

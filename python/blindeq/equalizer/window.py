@@ -34,7 +34,7 @@ class Window:
         self, history: History, first: int, count: int, alphabet: Alphabet, rule: int
     ) -> None:
         self.history, self.first, self.count = history, first, count
-        self.alphabet, self._rule = alphabet, rule
+        self.alphabet, self.rule = alphabet, rule
         self.num_taps = history.lanes.size
         self.descents = 0  # a measure of the time spent on this window
         self.span = -(-self.num_taps // history.sps)
@@ -80,7 +80,7 @@ class Window:
 
     def sharpen(self, solution: Solution, sweeps: int) -> Solution:
         """Descend on each of the alphabet's blurs in turn, from a solution of any stage."""
-        work, rule, count = self._work, self._rule, self.count
+        work, rule, count = self._work, self.rule, self.count
         taps = self.solve(self.unit_power(solution), MODULUS, 0).taps
         self.descents += 2 * len(self.alphabet.blurs)
         for blur in self.alphabet.blurs:
@@ -121,7 +121,7 @@ class Window:
     ) -> float:
         work, targets = self._work, self.alphabet.targets
         return descend(
-            work, targets, stage, rotors, 0, self.count, self._rule, sweeps, drop_outliers, taps
+            work, targets, stage, rotors, 0, self.count, self.rule, sweeps, drop_outliers, taps
         )
 
     def symbols(self, solution: Solution) -> np.ndarray:

@@ -9,6 +9,8 @@ from blindeq.kernels.jit import float32, int64, stream_kernel
 
 SPECTRUM_LAGS = 12
 IDLE_PROBE = 64
+# A carrier with half of the power has a colour of 1.5, and narrow noise around it adds to that.
+CARRIER_COLOUR = 2.0
 
 # Gaussian noise passes this multiple of its mean power once in 5e8 samples.
 _IMPULSE = 20.0

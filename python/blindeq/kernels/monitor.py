@@ -11,6 +11,7 @@ from typing import Any
 from blindeq.kernels.activity import age_of_change, blank_impulses, colour, input_power, is_idle
 from blindeq.kernels.fir import copy_values, filter_rows, power_and_dispersion
 from blindeq.kernels.jit import stream_kernel
+from blindeq.kernels.probe import probe
 from blindeq.kernels.stream import NEVER, Stream, forget_before
 from blindeq.kernels.targets import DECISIONS, MODULUS, RINGS, aim, clipped_mean
 
@@ -38,7 +39,7 @@ def _output_error(stream: Stream, state: Any, count: int) -> float:
 @stream_kernel
 def _hold(stream: Stream, state: Any) -> None:
     state.tracking, state.checks_held, state.checks_averaged = False, 0, 0
-    state.rest, state.next_solve, state.gain = 0, NEVER, 1.0
+    state.rest, state.next_solve, state.gain, state.carrier_rows = 0, NEVER, 1.0, 0
     if state.has_trusted:
         copy_values(stream.trusted_taps, stream.taps)
         state.offset, state.frequency = state.trusted_offset, state.mean_frequency
@@ -164,10 +165,11 @@ def check(stream: Stream, state: Any) -> None:
     state.dispersion += 0.25 * (min(dispersion, 2.0) - state.dispersion)
 
     idle = not state.rest and is_idle(stream.output, end, state.longest_period, state.any_envelope)
-    if idle:
-        forget_before(state, state.now - state.offset - state.span // 2)
-    else:
+    if not idle:
         _weigh_evidence(stream, state, count, power, dispersion)
+    # Held taps may ring on a new channel, and their output must not put off every search.
+    elif state.tracking or is_idle(samples, end, state.longest_period, state.any_envelope):
+        forget_before(state, state.now - state.offset - state.span // 2)
     if not state.rest:
         state.idle_checked = state.now
 
@@ -185,6 +187,8 @@ def check(stream: Stream, state: Any) -> None:
         elif not state.has_trusted:
             # A pattern sees the channel at a few frequencies only, so its level is a rough guide.
             _restore_gain(stream, state, power)
+        if not state.tracking:
+            probe(stream, state, count)
 
     if state.evidence <= 0:
         state.locked = False

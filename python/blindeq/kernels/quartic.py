@@ -77,7 +77,8 @@ def quartic_argmin(d4: float, d3: float, d2: float, d1: float) -> float:
         distortion = (abs(d3) + d4 * abs(t)) * abs(t) * inverse
         if d3 * inverse * d3 < d4 and distortion < 0.005:
             if distortion < 1e-6:
-                return t - (4.0 * d4 * t + 3.0 * d3) * t * inverse * t
+                # Multiplied in the order of `distortion`, so that nothing can overflow.
+                return t - (4.0 * (d4 * t * t * inverse) + 3.0 * (d3 * t * inverse)) * t
             return _newton(d4, d3, d2, d1, t, 1 if distortion < 1e-4 else 2)
     best, lowest = 0.0, 0.0
     for root in _outer_stationary_points(d4, d3, d2, d1):

@@ -24,6 +24,8 @@ _WHOLE = (
     "fixed_hop",  # 0 lets the hop choose itself
     "first_search_rows",
     "longest_period",  # of the idle patterns looked for
+    "probe_taps",
+    "probe_rows",
     "keep",  # symbols of history that must stay readable
     # Where things are.
     "now",
@@ -37,6 +39,10 @@ _WHOLE = (
     "next_solve",
     "next_search",
     "last_search",
+    "next_probe",
+    "hints",  # probes in a row that saw something
+    "carrier_rows",  # for how long a carrier has ruled the input, while not tracking
+    "hinted_rows",  # that wait to be searched
     "idle_checked",
     "whitened_from",
     "whitened_to",

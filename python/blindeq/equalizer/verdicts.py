@@ -1,0 +1,84 @@
+"""What a solution is worth, given that descent flatters whatever a window holds."""
+
+import math
+
+import numpy as np
+
+from blindeq.equalizer.carrier import split
+from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.window import Solution, Window
+from blindeq.kernels.activity import CARRIER_COLOUR, IDLE_PROBE, colour, is_idle
+from blindeq.kernels.probe import noise_cost
+from blindeq.kernels.targets import MODULUS, RINGS
+
+# Taps within this of the clean symbols' cost, at about 9 dB, may be worth keeping as they are.
+_FAIR_DISPERSION = 0.15
+
+
+def is_pattern(solution: Solution, settings: Settings) -> bool:
+    """Return whether the output repeats: descent can pick a weak carrier out of noise."""
+    output, size = split(solution.output), solution.output.size
+    if size < 1.5 * IDLE_PROBE:
+        # Too short to look for repeats in; a carrier or an alternation shows in the colour.
+        return settings.alphabet.points is not None and colour_of(solution) > 3
+    ends = size, max(size // 2, min(size, 3 * IDLE_PROBE))
+    return all(repeats(output, end, settings) for end in ends)
+
+
+def is_carrier(window: Window, solution: Solution) -> bool:
+    """Return whether the taps have picked out a carrier, whose modulus is constant too."""
+    return window.alphabet.points is not None and colour_of(solution) > CARRIER_COLOUR
+
+
+def repeats(signal: np.ndarray, end: int, settings: Settings) -> bool:
+    """Return whether a split signal is idle just before `end`, looking back to its start."""
+    period = min(settings.longest_period, end - IDLE_PROBE)
+    return is_idle(signal, end, period, settings.alphabet.points is None)
+
+
+def beats_noise(window: Window, solution: Solution) -> bool:
+    """Return whether a solution is better than descent can make Gaussian noise look."""
+    independent_rows = window.count / (1 + 2 * colour_of(solution))
+    bound = noise_cost(window.num_taps, independent_rows)
+    return solution.dispersion < (0.88 if solution.stage == MODULUS else 1.5) * max(bound, 0.02)
+
+
+def chance_gain(window: Window, solution: Solution) -> float:
+    """Return the share of its cost that a rival of equal merit can save by luck."""
+    luck = min(0.2, 0.01 + 4 * math.sqrt(window.num_taps) / window.count)
+    if solution.stage == MODULUS and window.alphabet.has_rings:
+        # To this cost, the spread of the rings is noise too.
+        return luck + 0.3 * (1 - cost_on_noise(window))
+    return luck
+
+
+def is_overfit(window: Window, fitted: Solution, held: Solution) -> bool:
+    """Return whether taps not fitted to the window will do better on what comes after it."""
+    if fitted.stage != MODULUS or held.dispersion > window.alphabet.dispersion + _FAIR_DISPERSION:
+        return False
+    flattery = 4 * window.num_taps / window.count
+    if window.alphabet.has_rings:
+        flattery += held.dispersion * (1 / cost_on_noise(window) - 1)
+    return held.dispersion < fitted.dispersion * (1 + flattery)
+
+
+def colour_of(solution: Solution) -> float:
+    """Return how far the output is from white: 0 for symbols, up to 6 for a narrow band."""
+    return colour(split(solution.output), 0, solution.output.size)
+
+
+def cost_on_noise(window: Window) -> float:
+    """Return the constant-modulus cost that a search would reach if the window held noise."""
+    return noise_cost(window.num_taps, float(window.count))
+
+
+def rank(solution: Solution) -> tuple[int, float]:
+    """Order solutions, best first: by the stage that they can be trusted at, then by cost."""
+    return -solution.stage, solution.cost
+
+
+def is_trusted(window: Window, solution: Solution) -> bool:
+    """Return whether rings or decisions fit much better than they would fit junk."""
+    # Targets chosen by the output itself flatter it, and more so with few rows for each tap.
+    flattery = 1 + (12 if solution.stage == RINGS else 4) * window.num_taps / window.count
+    return solution.cost * flattery < window.alphabet.error_limits[solution.stage]
