@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import gr
 
 USUAL = ("throughput", "library", "idle", "quality", "fading", "retrieval_speed", "retrieval_block")
-LONG = ("limits", "growth", "soak", "retrieval_success")
+LONG = ("settling", "limits", "growth", "soak", "retrieval_success")
 
 
 def main() -> None:

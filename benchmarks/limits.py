@@ -43,6 +43,15 @@ def _burst(length: int) -> list[str]:
     return [f"Burst of {length}, `equalize`", f"{bound:.1f}", f"{score:.1f}", f"{locks}/{_TRIALS}"]
 
 
+def _under_dc(level_db: float) -> list[str]:
+    def signal_of(seed: int) -> tuple[np.ndarray, np.ndarray]:
+        sent, samples = common.link(_SYMBOLS, seed=2 * seed)
+        return sent, samples + np.std(samples) * 10 ** (level_db / 20)
+
+    bound = wiener(common.PAPER, 21, 25).sinr_db
+    return _stream(f"DC offset at {level_db:+g} dB, which Wiener is spared", bound, signal_of)
+
+
 def _ofdm(seed: int) -> tuple[np.ndarray, np.ndarray]:
     carriers = common.link(_SYMBOLS + 32, seed=seed)[0].reshape(-1, 64)
     sent = np.fft.ifft(carriers, norm="ortho").ravel()
@@ -63,6 +72,7 @@ def _rows() -> Iterator[list[str]]:
             bound,
             lambda seed, rate=rate: common.turning_echo(_SYMBOLS, rate, 2 * seed),
         )
+    yield from map(_under_dc, (-10, 0, 20))
     yield from map(_burst, (200, 150, 120, 100))
     yield _stream("OFDM, 64 carriers", wiener(common.PAPER, 21, 25).sinr_db, _ofdm)
 
