@@ -128,6 +128,16 @@ def test_a_rise_in_snr_ends_a_long_rest(constellation):
     assert sinr_db(symbols, sent, 25, 203_000, 206_000) > wiener_db(PAPER, 21, 25) - 0.7
 
 
+def test_a_long_window_lets_go_of_the_time_before_a_rise_in_snr():
+    gaps = []
+    for seed in range(7):
+        sent, channel = random_symbols(35_000, seed=seed), multipath(seed, 8)
+        noisy, quiet = (receive(sent, channel, snr_db) for snr_db in (10, 35))
+        symbols = Equalizer(64).process(np.append(noisy[:30_000], quiet[30_000:]))
+        gaps.append(wiener_db(channel, 64, 35) - best_delay(symbols, sent, 33_000, 35_000)[0])
+    assert np.median(gaps) < 1.5
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_end_of_an_interfering_tone_ends_a_long_rest(seed):
     sent, channel, end = random_symbols(330_000, seed=seed), multipath(seed), 300_000

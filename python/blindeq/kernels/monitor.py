@@ -93,14 +93,17 @@ def _watch_tracking(stream: Stream, state: Any, count: int, power: float) -> Non
 @stream_kernel
 def _react_to_trend(state: Any) -> None:
     """Act before the schedule would, when the output is getting worse or better."""
-    if state.recent_error > (1.25 if state.rest else 1.8) * state.expected_error + 1e-5:
+    expected = state.expected_error
+    rise, fall = (1.25, 0.75) if state.rest else (1.8, 0.6)
+    if 4 * state.window < state.max_window:
+        fall = 0.0
+    # Either way, the older part of the window no longer tells of the input. After a fall, though,
+    # it is only a long window that is slow to leave that part behind.
+    if not fall * expected - 1e-5 <= state.recent_error <= rise * expected + 1e-5:
         state.window = max(state.min_window, state.window // 2)
         state.hops, state.rest, state.growth = -1, 0, 1.4
         if not state.fixed_hop:
             state.next_solve = state.now
-    if state.rest and state.recent_error < 0.75 * state.expected_error - 1e-5:
-        # Noise or interference has gone, so better taps exist.
-        state.hops, state.rest, state.next_solve = -1, 0, state.now
     if state.recent_error < 0.6 * state.searched_error - 1e-5:
         # The best delay depends on the noise, too.
         state.next_search = min(state.next_search, state.now + state.window // 3)
