@@ -1,7 +1,7 @@
 """What a live receiver meets between signals: noise, its longest call, and starting up.
 
 The longest call is the processor time of the worst `process` of 4096 samples, over a million
-samples of noise and then over packets of 3000 symbols in noise, whose acquisition costs most.
+samples of noise and then over packets of 3000 symbols in every 10,000, whose acquisition costs most.
 """
 
 import subprocess
@@ -42,17 +42,24 @@ def _row(label: str, num_taps: int, noise: np.ndarray) -> list[Any]:
     packets = 0.05 * noise[:200_000]
     for first in range(10_000, packets.size - 3000, 10_000):
         packets[first : first + 3000] = common.link(3000, seed=first)[1]
+    start = time.process_time()
+    blindeq.Equalizer(num_taps).process(packets)
+    busy = packets.size / (time.process_time() - start)
     calls = [1e3 * _longest_call(num_taps, samples) for samples in (noise, packets)]
-    return [label, num_taps, *(f"{x:.1f}" for x in (ours / 1e6, stock / 1e6, ours / stock, *calls))]
+    return [
+        label,
+        num_taps,
+        *(f"{x:.1f}" for x in (ours / 1e6, stock / 1e6, ours / stock, busy / 1e6, *calls)),
+    ]
 
 
 def main() -> None:
     white = common.white_noise(1_000_000)
     filtered = (lfilter(firwin(63, 0.6), 1, white) / 0.6**0.5).astype(np.complex64)
     cases = [("white", 11, white), ("white", 21, white), ("white", 64, white)]
-    common.print_table(
-        ["Noise", "Taps", "Ours, MS/s", "Stock, MS/s", "Ratio", "Longest call, ms", "With packets"],
-        (_row(*case) for case in [*cases, ("filtered", 21, filtered)]),
-    )
+    cases += [("filtered", 21, filtered), ("with DC", 21, white + 1), ("with DC", 64, white + 1)]
+    rates = ["Ours, MS/s", "Stock, MS/s", "Ratio", "Ours with packets, MS/s"]
+    header = ["Noise", "Taps", *rates, "Longest call, ms", "With packets"]
+    common.print_table(header, (_row(*case) for case in cases))
     seconds = float(subprocess.check_output([sys.executable, "-c", _STARTUP]))
     print(f"From import to a ready block, with a warm cache: {seconds:.2f} s")

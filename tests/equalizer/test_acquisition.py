@@ -121,3 +121,32 @@ def test_a_signal_is_found_behind_a_stronger_carrier(level, frequency, constella
     for symbols in stream.process(samples), record.symbols:
         assert best_delay(symbols, sent, 5000, 7900, range(-20, 60))[0] > 12.5
     assert stream.locked and record.locked
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_notch_goes_when_the_carrier_does(seed):
+    sent, channel = random_symbols(64_000, seed=seed), np.append(1, 0.5 * multipath(seed, 3))
+    samples = receive(sent, channel, 28, seed)
+    samples[:60_000] += 5 * np.exp(0.4j * seed * np.arange(60_000))
+    symbols = Equalizer().process(samples)
+    assert best_delay(symbols, sent, 63_000, 64_000)[0] > wiener_db(channel, 21, 28) - 1
+
+
+@pytest.mark.parametrize("kind", ["clipped noise", "a pattern in noise"])
+def test_what_is_steadier_than_noise_but_no_signal_leaves_the_taps_alone(kind):
+    equalizer, wait = Equalizer(), noise(100_000, 3, 2)
+    equalizer.process(receive(random_symbols(5000, seed=1)))
+    if kind == "clipped noise":
+        wait = np.clip(wait.view(float), -2, 2).view(complex)
+    else:
+        wait += receive(np.resize(random_symbols(31, seed=2), wait.size))
+    equalizer.process(wait)
+    assert taps_sinr_db(PAPER, equalizer.taps, 25) > 20
+
+
+@pytest.mark.parametrize("carrier", [0, 20])
+@pytest.mark.parametrize("count", [450, 700, 1350])
+def test_many_taps_do_not_lock_on_a_short_record_of_noise(count, carrier):
+    for seed in range(4):
+        samples = noise(count, seed) + carrier * np.exp(0.3j * np.arange(count))
+        assert not equalize(samples, 64).locked

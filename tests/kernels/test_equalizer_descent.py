@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from blindeq.equalizer.alphabet import alphabet_of
 from blindeq.equalizer.history import filtered, joined, new_history
 from blindeq.kernels.fir import split_samples
 from blindeq.kernels.sweeps import RULES, fit_sweep, modulus_step, modulus_sweep, new_workspace
+from blindeq.kernels.targets import DECISIONS, aim
 from blindeq.kernels.whitening import find_directions, whiten_rows
 from support.signals import multipath, noise
 
@@ -69,3 +71,21 @@ def test_one_sweep_toward_known_targets_is_least_squares():
     work.target[:] = [wanted.real, wanted.imag]
     fit_sweep(work, 0, ROWS, taps)
     np.testing.assert_allclose(taps, np.linalg.lstsq(matrix, wanted, rcond=None)[0], atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_most_taps_on_a_strong_carrier_are_still_whitened(seed):
+    taps, rows, sps = 512, 3000, 4
+    samples = (noise((rows + taps) * sps, seed) + 1000 * (1 + seed)).astype(np.complex64)
+    history, directions = new_history(taps, sps, rows + taps), np.zeros((taps, taps), complex)
+    split_samples(samples.view(np.float32), sps, history.samples, 0)
+    assert find_directions(*history, taps, rows, directions) > 0
+    matrix = samples[sps * (taps + np.arange(rows))[:, None] - np.arange(taps)]
+    assert np.mean(np.abs(matrix @ np.tril(directions).T) ** 2, axis=0).max() < 5
+
+
+def test_a_decision_on_nan_stays_inside_the_table():
+    targets, rotors = alphabet_of("16qam").targets, np.ones(1, np.complex64)
+    work = new_workspace(1, 1, 1)
+    aim(targets, DECISIONS, np.full((2, 1), np.nan, np.float32), 0, 1, rotors, work)
+    assert complex(*work.target[:, 0]) in targets.nearest

@@ -32,6 +32,9 @@ _DECISION_SWEEPS = 6
 _DECISION_ROUNDS = 6
 _DELAYS_POLISHED = 3
 _DELAY_ROUNDS = 3
+# Costs: the most above clean symbols' at about 8 dB, and how far inside lock held taps must be.
+_OPEN_EYE = 0.25
+_LOCK_MARGIN = 0.15
 
 
 def acquire(
@@ -39,18 +42,27 @@ def acquire(
 ) -> Solution | None:
     """Return the best taps near `start` or the held ones, or None for noise or an idle pattern."""
     held = window.solve(held_taps, MODULUS, 0)
-    if is_carrier(window, held) and not is_carrier(window, start):
+    on_carrier = is_carrier(window, start)
+    # Data with long runs of one symbol has a carrier's colour too, but it is clean and does not
+    # repeat.
+    captured = on_carrier and (not _eye_is_open(window, start) or is_pattern(start, settings))
+    if is_carrier(window, held) and (captured or not on_carrier):
+        # Passing a carrier earns the held taps no more than passing noise would.
         held = held._replace(dispersion=1.0)
     # Held taps were not fitted to this window, so they cannot flatter it.
-    held_works = held.dispersion * (1 + colour_of(held)) < settings.lock_threshold - 0.15
+    held_works = held.dispersion * (1 + colour_of(held)) < settings.lock_threshold - _LOCK_MARGIN
     if held_works:
         start = min(start, from_taps(window, held_taps, settings.best_stage), key=rank)
-    elif not beats_noise(window, start):
+    elif captured or not beats_noise(window, start):
         return None
     best = improve(window, start, settings.best_stage)
     if is_overfit(window, best, held) or (held_works and not beats_noise(window, best)):
         best = window.solve(window.unit_power(held), MODULUS, 0)
     return None if best.dispersion > settings.lock_threshold or is_pattern(best, settings) else best
+
+
+def _eye_is_open(window: Window, solution: Solution) -> bool:
+    return solution.dispersion < window.alphabet.dispersion + _OPEN_EYE
 
 
 def from_spikes(window: Window, best_stage: int, *, thorough: bool = False) -> Solution:
@@ -63,6 +75,9 @@ def from_spikes(window: Window, best_stage: int, *, thorough: bool = False) -> S
         cleared = without_carrier(cleared, found.output)
         found = _from_short_filters(cleared, best_stage, thorough)
     if found is first or is_carrier(window, found) or not beats_noise(cleared, found):
+        return first
+    # A converter's rounding of a bare carrier is uniform, which passes for a signal at about 6 dB.
+    if not _eye_is_open(window, found):
         return first
     # These taps put notches where the carriers are, and descent stays near them.
     return from_taps(window, window.fit(cleared.symbols(found)), best_stage)

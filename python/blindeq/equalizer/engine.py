@@ -91,7 +91,7 @@ class Engine:
             changes=self.state["changes"] + 1,
         )
         self.set(stage=0, rest=0, checks_averaged=0, evidence=0, input_power=-1)
-        self.set(hints=0, hinted_rows=0, carrier_rows=0)
+        self.set(next_probe=now, hints=0, hinted_rows=0, carrier_rows=0)
         self.set(tracking=False, locked=False, has_trusted=False, frequency=0, mean_frequency=0)
 
     def freeze(self, frozen: bool) -> None:

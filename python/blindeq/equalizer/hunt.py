@@ -15,14 +15,19 @@ _FOLLOW_UP = 4
 # Rows for each tap, in the order that windows are tried while nothing is found. Short ones suit
 # fading; 0 stands for the longest, which weak signals and dense constellations need.
 _ROUTINE_ROWS = (0, 12, 0, 24)
+_RISE = 2.5
+_LONGEST_PAUSE = 2**14
 
 
 class _Budget:
     """Effort that is earned with each symbol, and saved up to a limit."""
 
-    def __init__(self, income: float, limit: int, now: int) -> None:
+    def __init__(self, income: float, limit: int) -> None:
         self._income, self._limit = income, limit
-        self._full_at = float(now)
+        self.fill()
+
+    def fill(self) -> None:
+        self._full_at = 0.0
 
     def wait_for(self, effort: int, now: int) -> int:
         """Return the symbols until `effort` can be paid: 0 if it can be now."""
@@ -33,7 +38,7 @@ class _Budget:
 
 
 class Hunter:
-    """Searches for three reasons, each with its own budget so that none can starve another.
+    """Searches for three reasons, with budgets kept apart so that none can starve another.
 
     The input has just changed; a cheap probe hints at a signal; or it is time for a routine look.
     """
@@ -41,16 +46,21 @@ class Hunter:
     def __init__(self, engine: Engine, timing: Timing) -> None:
         self._engine, self._timing, self._settings = engine, timing, engine.settings
         self._lead = Lead(engine, timing)
-        self._failures = 0
-        self.refund()
+        self._failures, self._changed_at, self._level, self._level_rose = 0, 0, 0.0, False
+        income = 0.05 * (self._settings.num_taps + 10)
+        longest = self._effort(self._settings.longest_search)
+        self._on_rise = _Budget(0.5 * income, 12 * longest)
+        self._on_change = _Budget(income, 12 * longest)
+        self._on_hint = _Budget(income, 8 * longest)
+        self._routine = _Budget(income, 12 * longest)
 
     def refund(self) -> None:
-        """Fill the budgets, since the effort so far has paid off."""
-        settings, now = self._settings, int(self._engine.state["now"])
-        income, longest = 0.05 * (settings.num_taps + 10), self._effort(settings.longest_search)
-        self._on_change = _Budget(1.5 * income, 16 * longest, now)
-        self._on_hint = _Budget(income, 8 * longest, now)
-        self._routine = _Budget(income, 16 * longest, now)
+        """Fill the budgets, since the effort so far has paid off.
+
+        Not the routine one: long searches after every packet would cost more than the packets.
+        """
+        for budget in self._on_rise, self._on_change, self._on_hint:
+            budget.fill()
 
     def hunt(self, now: int, clean: int) -> int:
         """Do what is due on the latest `clean` rows, and return how long to wait afterwards."""
@@ -66,6 +76,7 @@ class Hunter:
             wait = self._search_in_turn(now, clean)
             return wait if state["tracking"] else min(wait, self._lead.due - now)
         if under_carrier > settings.rows(24):
+            # The wait that this asks for would put off the search for a packet after the carrier.
             self._search_in_turn(now, under_carrier)
         return settings.shortest_search - clean
 
@@ -78,15 +89,29 @@ class Hunter:
 
     def _search_in_turn(self, now: int, clean: int) -> int:
         settings = self._settings
-        rows, budget, pause = clean, self._on_change, clean // 3
+        self._note_level()
+        rows, pause = clean, clean // 3
+        budget = self._on_rise if self._level_rose else self._on_change
         if clean > settings.rows(24):
             rows = settings.rows(_ROUTINE_ROWS[self._failures % len(_ROUTINE_ROWS)])
             rows = rows or min(clean, settings.longest_search)
-            budget, pause = self._routine, clean // 6
+            # Once windows have stopped growing, another look has little more to go on.
+            growing = clean < settings.longest_search
+            budget = self._on_rise if growing and self._level_rose else self._routine
+            pause = clean // (6 if growing else 2)
         if wait := budget.wait_for(self._effort(rows), now):
-            return wait
+            # By then a longer window may be due, from another budget.
+            return min(wait, clean)
         self._failures += 1
-        return rows // 2 if self._search(rows, budget, now) else min(pause, settings.rows(24))
+        return rows // 2 if self._search(rows, budget, now) else min(pause, _LONGEST_PAUSE)
+
+    def _note_level(self) -> None:
+        """Note whether the latest change was a rise in level, the usual start of a packet."""
+        state = self._engine.state
+        level = float(state["input_power"])
+        if state["clean_from"] != self._changed_at:
+            self._level_rose = level > _RISE * self._level
+        self._changed_at, self._level = int(state["clean_from"]), level
 
     def _effort(self, rows: int) -> int:
         return rows * self._settings.num_taps + _OVERHEAD

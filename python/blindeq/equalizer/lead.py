@@ -8,7 +8,7 @@ from blindeq.equalizer.engine import Engine
 from blindeq.equalizer.result import dispersion_of
 from blindeq.equalizer.timing import Timing
 from blindeq.equalizer.window import Solution, Window
-from blindeq.kernels.activity import colour
+from blindeq.kernels.activity import SHORTEST_LAG, colour
 from blindeq.kernels.stream import NEVER
 from blindeq.kernels.targets import MODULUS
 
@@ -50,19 +50,29 @@ class Lead:
     def pursue(self) -> None:
         """Judge the taps on what has come in since, and refine them if they hold up."""
         engine, settings = self._engine, self._settings
+        if self._is_stale() and self._evidence > 0:
+            # The input may not have changed after all, so the taps get one more trial.
+            self._evidence = 0.0
+            self._wait_for_input()
+            return
         unseen = min(int(engine.state["now"]) - self._seen_until, settings.longest_search)
-        ours, held = (engine.recent_output(t, 0, unseen) for t in (self._taps, engine.stream.taps))
+        ours = engine.recent_output(self._taps, 0, unseen)
         evidence = self._evidence + _evidence_in(ours)
         if evidence <= 0 or self._is_stale():
             self._evidence, self.due = 0.0, NEVER
             return
         self._evidence = min(evidence, _MOST_EVIDENCE)
         window = engine.latest_window(min(engine.clean_rows(), settings.longest_search))
-        if evidence >= _PROOF and dispersion_of(ours) + unseen**-0.5 < dispersion_of(held):
+        # Clipping or a fast AGC steadies noise too, and must not cost the last good taps. On such
+        # noise no taps do better than a single one.
+        rivals = [engine.stream.taps]
+        rivals += [settings.centre_tap()] if engine.state["has_trusted"] else []
+        to_beat = min(dispersion_of(engine.recent_output(taps, 0, unseen)) for taps in rivals)
+        if evidence >= _PROOF and dispersion_of(ours) + 2 * unseen**-0.5 < to_beat:
             self._timing.hold(window, window.solve(self._taps, MODULUS, 0))
         # Once windows stop growing, one holds too little of so faint a signal: take a running mean.
         self._rows_seen = min(self._rows_seen + unseen, _WINDOWS_AVERAGED * window.count)
-        share = 1.0 if window.count < settings.longest_search else 2 * unseen / self._rows_seen
+        share = 1.0 if self._rows_seen <= window.count else 2 * unseen / self._rows_seen
         latest = window.unit_power(acquisition.from_taps(window, self._taps, MODULUS))
         self._taps = self._taps + min(share, 1.0) * (latest - self._taps)
         self._wait_for_input()
@@ -78,6 +88,10 @@ class Lead:
 def _evidence_in(output: np.ndarray) -> float:
     """Return the log-likelihood ratio of a faint signal to noise."""
     rows = output.size
+    # A pattern in noise lowers the cost as a signal does, but it repeats.
+    likeness = np.abs(np.fft.ifft(np.abs(np.fft.fft(output.astype(complex), 2 * rows)) ** 2))
+    if likeness[SHORTEST_LAG:rows].max(initial=0) > (0.2 + 3 * rows**-0.5) * likeness[0]:
+        return -np.inf
     narrowness = colour(split(output), 0, rows)
     # A carrier in noise lowers the cost too, by at most a sixth of the colour that it adds.
     gain = 1 - dispersion_of(output) - narrowness / 4

@@ -111,7 +111,8 @@ class Searcher:
             best = current
         better = best.stage > stage or (best is not current and best.stage == stage)
         # On a short window, a faint signal's right taps lose to ones that fit its noise.
-        if best.stage == MODULUS and not verdicts.beats_noise(window, best):
+        noise_fit = verdicts.BEYOND_LUCK * verdicts.cost_on_noise(window)
+        if best.stage == MODULUS and best.dispersion > noise_fit:
             return False
         if not better or verdicts.is_pattern(best, settings):
             return False

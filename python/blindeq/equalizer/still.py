@@ -55,7 +55,8 @@ class StillRecord:
         solution = acquisition.acquire(window, settings, start, through)
         if solution is not None:
             solution = self._finish(window, solution)
-            return self._result(window, solution.taps, strongest_path_lag(window, solution), True)
+            locked = verdicts.is_beyond_chance(window, solution)
+            return self._result(window, solution.taps, strongest_path_lag(window, solution), locked)
         if window.count >= settings.rows(24):
             # Too weak to be sure of, but on this many rows the taps can hardly do harm.
             weak = window.solve(window.unit_power(start), MODULUS, 0)

@@ -13,6 +13,8 @@ from blindeq.kernels.targets import MODULUS, RINGS
 
 # Taps within this of the clean symbols' cost, at about 9 dB, may be worth keeping as they are.
 _FAIR_DISPERSION = 0.15
+# The share of its usual cost on noise that a search seldom gets below by luck.
+BEYOND_LUCK = 0.88
 
 
 def is_pattern(solution: Solution, settings: Settings) -> bool:
@@ -40,7 +42,20 @@ def beats_noise(window: Window, solution: Solution) -> bool:
     """Return whether a solution is better than descent can make Gaussian noise look."""
     independent_rows = window.count / (1 + 2 * colour_of(solution))
     bound = noise_cost(window.num_taps, independent_rows)
-    return solution.dispersion < (0.88 if solution.stage == MODULUS else 1.5) * max(bound, 0.02)
+    return solution.dispersion < (BEYOND_LUCK if solution.stage == MODULUS else 1.5) * max(
+        bound, 0.02
+    )
+
+
+def is_beyond_chance(window: Window, solution: Solution) -> bool:
+    """Return whether even a thorough search could not have made this of noise.
+
+    A stream tests its finds on later input. A record has none, and many taps dig deep into noise.
+    """
+    if solution.stage != MODULUS or not solution.fitted:
+        return True
+    depth = min(1 + window.num_taps / 160, 1.35)
+    return bool(solution.dispersion < cost_on_noise(window) ** depth)
 
 
 def chance_gain(window: Window, solution: Solution) -> float:

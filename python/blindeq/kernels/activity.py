@@ -15,7 +15,7 @@ CARRIER_COLOUR = 2.0
 # Gaussian noise passes this multiple of its mean power once in 5e8 samples.
 _IMPULSE = 20.0
 # Shorter periods show at a multiple; shorter lags would mistake a narrow channel for a pattern.
-_SHORTEST_LAG = 17
+SHORTEST_LAG = 17
 _COLOUR_LAGS = 6
 # Noise of an unchanged spectrum passes this about once in 1e5 looks.
 _NEW_SPECTRUM = 33.0
@@ -69,7 +69,7 @@ def is_idle(signal: np.ndarray, end: int, longest_period: int, any_envelope: boo
     energy = correlate(signal, at, signal, at, IDLE_PROBE).real
     if not 0.0 < energy < np.inf:
         return False
-    for lag in range(_SHORTEST_LAG, longest_period + 1):
+    for lag in range(SHORTEST_LAG, longest_period + 1):
         product = correlate(signal, at, signal, at - lag, IDLE_PROBE)
         likeness = (product.real**2 + product.imag**2) / energy
         if any_envelope or likeness > 0.3 * energy:

@@ -15,6 +15,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # single precision; `int64` on a constant saves compiling the callee again for that one value.
 float32: Any = np.float32
 int64: Any = np.int64
+uint32: Any = np.uint32
 
 # Enough freedom to vectorise sums, but not "nnan" or "ninf", which would delete checks for NaN.
 _VECTOR_MATH = {"reassoc", "contract", "nsz", "arcp"}

@@ -123,6 +123,15 @@ def _watch_input(stream: Stream, state: Any, count: int, level: float) -> None:
 
 
 @stream_kernel
+def _forget_carrier(state: Any) -> None:
+    """Only the input has fallen: the carrier has gone, and its notch now does only harm."""
+    forget_before(state, state.now)
+    state.window = max(state.min_window, min(state.window, 2 * state.first_search_rows))
+    state.rest, state.growth, state.carrier_rows = 0, 2.0, 0
+    state.next_solve = min(state.next_solve, state.now + state.window)
+
+
+@stream_kernel
 def _watch_held(stream: Stream, state: Any, count: int, power: float, dispersion: float) -> None:
     state.checks_held += 1
     # With a closed eye, anything can look like what was there before: only a search can tell.
@@ -181,6 +190,8 @@ def check(stream: Stream, state: Any) -> None:
             age = age_of_change(state, samples, stream.spectrum, count, level)
             if age >= 0:
                 forget_before(state, state.now - age)
+        elif state.carrier_rows and level < 0.4 * state.input_power and power > 0.7:
+            _forget_carrier(state)
         elif state.rest:
             _watch_input(stream, state, count, level)
         if state.tracking and not idle:

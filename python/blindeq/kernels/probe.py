@@ -16,6 +16,8 @@ _SWEEPS = 6
 _HINT = 0.97
 # What is neither noise nor our signal hints for ever, so a run of hints is followed only this far.
 _LONGEST_RUN = 3
+# The colour of a carrier with 40% of the power, short of where the input starts to count as idle.
+_CARRIER_IN_INPUT = 1.0
 
 
 @stream_kernel
@@ -23,7 +25,7 @@ def noise_cost(num_taps: int, rows: float) -> float:
     """Return the usual constant-modulus cost that a search reaches on white Gaussian noise.
 
     The fewer rows there are for each tap, the lower it is. The formula is a fit to trials at 5 to
-    64 taps and 6 to 96 rows a tap.
+    64 taps and 6 to 96 rows a tap, from three starts. More starts in more taps reach lower.
     """
     freedom = (num_taps + 6) / rows
     return math.exp(-2.9 * math.sqrt(freedom) - 2.5 * freedom)
@@ -58,7 +60,7 @@ def probe(stream: Stream, state: Any, count: int) -> None:
     """After a check of `count` symbols, look if it is time to, and ask for a search on a hint."""
     # Under a carrier all input counts as idle, and so none as clean.
     narrowness = colour(stream.samples, state.now - state.origin - count, count)
-    under_carrier = narrowness > 1 and not state.any_envelope
+    under_carrier = narrowness > _CARRIER_IN_INPUT and not state.any_envelope
     state.carrier_rows = state.carrier_rows + count if under_carrier else 0
     clean = state.now - state.clean_from - state.span
     if state.now < state.next_probe or max(clean, state.carrier_rows) < state.probe_rows:

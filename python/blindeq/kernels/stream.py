@@ -41,7 +41,7 @@ _WHOLE = (
     "last_search",
     "next_probe",
     "hints",  # probes in a row that saw something
-    "carrier_rows",  # for how long a carrier has ruled the input, while not tracking
+    "carrier_rows",  # that a carrier has ruled; while tracking, as it was when that began
     "hinted_rows",  # that wait to be searched
     "idle_checked",
     "whitened_from",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.kernels.jit import float32, int64, repeatable_kernel, stream_kernel
+from blindeq.kernels.jit import float32, int64, repeatable_kernel, stream_kernel, uint32
 from blindeq.kernels.sweeps import Workspace, fit_sweep, modulus_sweep
 
 # The stages of knowledge about a symbol. Each is more exact than the last, and needs a cleaner
@@ -28,11 +28,16 @@ class Targets(NamedTuple):
 
 
 @repeatable_kernel
-def _decide(targets: Targets, value: complex) -> complex:
+def _cell(targets: Targets, part: float) -> int:
     size = targets.nearest.shape[0]
-    row = min(max(value.real * targets.cells_per_unit + 0.5 * size, 0.0), size - 1.0)
-    column = min(max(value.imag * targets.cells_per_unit + 0.5 * size, 0.0), size - 1.0)
-    return targets.nearest[np.uint32(row), np.uint32(column)]
+    cell = part * targets.cells_per_unit + 0.5 * size
+    # Written so that even NaN stays inside the grid.
+    return uint32(min(cell, size - 1.0) if cell > 0.0 else 0.0)
+
+
+@repeatable_kernel
+def _decide(targets: Targets, value: complex) -> complex:
+    return targets.nearest[_cell(targets, value.real), _cell(targets, value.imag)]
 
 
 @repeatable_kernel

@@ -34,21 +34,8 @@ def _covariance(
 
 
 @stream_kernel
-def find_directions(
-    samples: np.ndarray, lanes: np.ndarray, sps: int, first: int, count: int, directions: np.ndarray
-) -> float:
-    """Fill `directions` with the inverse Cholesky factor of the window's loaded covariance.
-
-    Row i is a filter of i + 1 taps with an output of about unit power. Returns the loading, as
-    power per sample, which is 0 for silence.
-    """
-    size = lanes.size
-    _covariance(samples, lanes, sps, first, count, directions)
-    loading = 0.0
-    for i in range(size):
-        loading += LOADING * directions[i, i].real / size
-    if not 0.0 < loading < math.inf:
-        return 0.0
+def _invert_factor(directions: np.ndarray, size: int, count: int, loading: float) -> bool:
+    """Turn a covariance into its inverse Cholesky factor, unless rounding made it indefinite."""
     for i in range(size):
         row = directions[i]
         # With the earlier rows inverted already, this row of the factor is a matrix product.
@@ -59,6 +46,8 @@ def find_directions(
                 total += row[k] * directions[j, k].conjugate()
             row[j] = total / count
             remainder -= (total.real**2 + total.imag**2) / count
+        if not remainder > 0.25 * loading:
+            return False
         scale = math.sqrt(count / max(remainder, loading))
         for j in range(i):
             factor = -scale * row[j]
@@ -66,7 +55,31 @@ def find_directions(
             for k in range(j + 1):
                 row[k] += factor * directions[j, k]
         row[i] = scale
-    return loading / count
+    return True
+
+
+@stream_kernel
+def find_directions(
+    samples: np.ndarray, lanes: np.ndarray, sps: int, first: int, count: int, directions: np.ndarray
+) -> float:
+    """Fill `directions` with the inverse Cholesky factor of the window's loaded covariance.
+
+    Row i is a filter of i + 1 taps with an output of about unit power. Returns the loading, as
+    power per sample, which is 0 for silence.
+    """
+    size, share = lanes.size, LOADING
+    # Many taps on a strong carrier add up the float32 errors until they outweigh the loading.
+    while share < 1:
+        _covariance(samples, lanes, sps, first, count, directions)
+        loading = 0.0
+        for i in range(size):
+            loading += share * directions[i, i].real / size
+        if not 0.0 < loading < math.inf:
+            break
+        if _invert_factor(directions, size, count, loading):
+            return loading / count
+        share *= 10
+    return 0.0
 
 
 @stream_kernel
