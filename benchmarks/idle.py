@@ -1,7 +1,8 @@
 """What a live receiver meets between signals: noise, its longest call, and starting up.
 
 The longest call is the processor time of the worst `process` of 4096 samples, over a million
-samples of noise and then over packets of 3000 symbols in every 10,000, whose acquisition costs most.
+samples of noise. It is then taken with packets of 3000 symbols in every 10,000, whose acquisition
+costs most; their rate is that of the library.
 """
 
 import subprocess
