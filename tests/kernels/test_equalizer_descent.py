@@ -6,7 +6,7 @@ from blindeq.equalizer.history import filtered, joined, new_history
 from blindeq.kernels.fir import split_samples
 from blindeq.kernels.sweeps import RULES, fit_sweep, modulus_step, modulus_sweep, new_workspace
 from blindeq.kernels.targets import DECISIONS, aim
-from blindeq.kernels.whitening import find_directions, whiten_rows
+from blindeq.kernels.whitening import _invert_factor, find_directions, whiten_rows
 from support.signals import multipath, noise
 
 TAPS, ROWS, FIRST = 7, 300, 10
@@ -73,15 +73,14 @@ def test_one_sweep_toward_known_targets_is_least_squares():
     np.testing.assert_allclose(taps, np.linalg.lstsq(matrix, wanted, rcond=None)[0], atol=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_most_taps_on_a_strong_carrier_are_still_whitened(seed):
-    taps, rows, sps = 512, 3000, 4
-    samples = (noise((rows + taps) * sps, seed) + 1000 * (1 + seed)).astype(np.complex64)
-    history, directions = new_history(taps, sps, rows + taps), np.zeros((taps, taps), complex)
-    split_samples(samples.view(np.float32), sps, history.samples, 0)
-    assert find_directions(*history, taps, rows, directions) > 0
-    matrix = samples[sps * (taps + np.arange(rows))[:, None] - np.arange(taps)]
-    assert np.mean(np.abs(matrix @ np.tril(directions).T) ** 2, axis=0).max() < 5
+def test_a_covariance_that_rounding_made_indefinite_needs_more_loading():
+    covariance = np.ones((40, 40), complex) - 5e-5 * np.eye(40)
+    assert not _invert_factor(covariance.copy(), 40, 1, 1e-5)
+    directions = covariance.copy()
+    assert _invert_factor(directions, 40, 1, 1e-3)
+    directions = np.tril(directions)
+    white = directions @ (covariance + 1e-3 * np.eye(40)) @ directions.conj().T
+    np.testing.assert_allclose(white, np.eye(40), atol=0.06)
 
 
 def test_a_decision_on_nan_stays_inside_the_table():
