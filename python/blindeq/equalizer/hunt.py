@@ -98,7 +98,7 @@ class Hunter:
             # Once windows have stopped growing, another look has little more to go on.
             growing = clean < settings.longest_search
             budget = self._on_rise if growing and self._level_rose else self._routine
-            pause = clean // (6 if growing else 2)
+            pause = clean // (4 if growing else 2)
         if wait := budget.wait_for(self._effort(rows), now):
             # By then a longer window may be due, from another budget.
             return min(wait, clean)
