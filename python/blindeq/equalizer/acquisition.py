@@ -11,6 +11,7 @@ from blindeq.equalizer.verdicts import (
     beats_noise,
     colour_of,
     cost_on_noise,
+    eye_is_open,
     is_carrier,
     is_overfit,
     is_pattern,
@@ -32,8 +33,7 @@ _DECISION_SWEEPS = 6
 _DECISION_ROUNDS = 6
 _DELAYS_POLISHED = 3
 _DELAY_ROUNDS = 3
-# Costs: the most above clean symbols' at about 8 dB, and how far inside lock held taps must be.
-_OPEN_EYE = 0.25
+# How far below the cost of lock held taps must be, to count as working.
 _LOCK_MARGIN = 0.15
 
 
@@ -45,7 +45,7 @@ def acquire(
     on_carrier = is_carrier(window, start)
     # Data with long runs of one symbol has a carrier's colour too, but it is clean and does not
     # repeat.
-    captured = on_carrier and (not _eye_is_open(window, start) or is_pattern(start, settings))
+    captured = on_carrier and (not eye_is_open(window, start) or is_pattern(start, settings))
     if is_carrier(window, held) and (captured or not on_carrier):
         # Passing a carrier earns the held taps no more than passing noise would.
         held = held._replace(dispersion=1.0)
@@ -61,10 +61,6 @@ def acquire(
     return None if best.dispersion > settings.lock_threshold or is_pattern(best, settings) else best
 
 
-def _eye_is_open(window: Window, solution: Solution) -> bool:
-    return solution.dispersion < window.alphabet.dispersion + _OPEN_EYE
-
-
 def from_spikes(window: Window, best_stage: int, *, thorough: bool = False) -> Solution:
     """Return the best solution from no knowledge, looking behind any carriers that capture it."""
     first = found = _from_short_filters(window, best_stage, thorough)
@@ -77,7 +73,7 @@ def from_spikes(window: Window, best_stage: int, *, thorough: bool = False) -> S
     if found is first or is_carrier(window, found) or not beats_noise(cleared, found):
         return first
     # A converter's rounding of a bare carrier is uniform, which passes for a signal at about 6 dB.
-    if not _eye_is_open(window, found):
+    if not eye_is_open(window, found):
         return first
     # These taps put notches where the carriers are, and descent stays near them.
     return from_taps(window, window.fit(cleared.symbols(found)), best_stage)

@@ -8,6 +8,7 @@ from blindeq.equalizer.carrier import split
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.window import Solution, Window
 from blindeq.kernels.activity import CARRIER_COLOUR, IDLE_PROBE, colour, is_idle
+from blindeq.kernels.monitor import CLOSED_EYE
 from blindeq.kernels.probe import noise_cost
 from blindeq.kernels.targets import MODULUS, RINGS
 
@@ -32,6 +33,11 @@ def is_carrier(window: Window, solution: Solution) -> bool:
     return window.alphabet.points is not None and colour_of(solution) > CARRIER_COLOUR
 
 
+def eye_is_open(window: Window, solution: Solution) -> bool:
+    """Return whether the output is clean enough to show which symbols it holds."""
+    return solution.dispersion < window.alphabet.dispersion + CLOSED_EYE
+
+
 def repeats(signal: np.ndarray, end: int, settings: Settings) -> bool:
     """Return whether a split signal is idle just before `end`, looking back to its start."""
     period = min(settings.longest_period, end - IDLE_PROBE)
@@ -42,9 +48,8 @@ def beats_noise(window: Window, solution: Solution) -> bool:
     """Return whether a solution is better than descent can make Gaussian noise look."""
     independent_rows = window.count / (1 + 2 * colour_of(solution))
     bound = noise_cost(window.num_taps, independent_rows)
-    return solution.dispersion < (BEYOND_LUCK if solution.stage == MODULUS else 1.5) * max(
-        bound, 0.02
-    )
+    share = BEYOND_LUCK if solution.stage == MODULUS else 1.5
+    return solution.dispersion < share * max(bound, 0.02)
 
 
 def is_beyond_chance(window: Window, solution: Solution) -> bool:

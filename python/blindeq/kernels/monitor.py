@@ -26,7 +26,7 @@ _MOST_DOUBT = 0.5
 # About 20 dB of SINR: a rise in error below this is left to tracking, however sudden.
 _SMALL_ERROR = 0.02
 # About 8 dB of SINR: past this, a disturbed output may be showing any of the paths.
-_CLOSED_EYE = 0.25
+CLOSED_EYE = 0.25
 
 
 @stream_kernel
@@ -135,7 +135,7 @@ def _forget_carrier(state: Any) -> None:
 def _watch_held(stream: Stream, state: Any, count: int, power: float, dispersion: float) -> None:
     state.checks_held += 1
     # With a closed eye, anything can look like what was there before: only a search can tell.
-    open_eye = dispersion < state.clean_dispersion + _CLOSED_EYE
+    open_eye = dispersion < state.clean_dispersion + CLOSED_EYE
     if state.has_trusted and open_eye and 0.7 < power < 1.4:
         error = _output_error(stream, state, count)
         if error < min(1.7 * state.recent_error + 1e-3, stream.limits[state.stage]):
