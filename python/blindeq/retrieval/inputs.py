@@ -1,5 +1,6 @@
 """Checks on the arrays and seeds that users pass to the solvers."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,8 @@ LINEAR_MEASUREMENTS = ("intensities", "magnitudes")
 MEASUREMENTS = (*LINEAR_MEASUREMENTS, "decibels")
 # A magnitude of 1e300, near the end of floating point.
 _MOST_DECIBELS = 6000.0
+# Larger vectors take longer to use than to draw, and would only fill the memory.
+_MOST_KEPT_ENTRIES = 4096
 Callback = Callable[[int, np.ndarray], None]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -97,3 +100,18 @@ def gaussian(rng: np.random.Generator, shape: Any, real: bool = False) -> np.nda
     if real:
         return rng.standard_normal(shape).astype(np.complex128)
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) * np.sqrt(0.5)
+
+
+def generic_vector(seed: int, size: int, real: bool = False) -> np.ndarray:
+    """Return a read-only vector in general position, the same for the same arguments.
+
+    Short ones are kept, since seeding a generator takes a twentieth of a small solve.
+    """
+    return (_seeded if size <= _MOST_KEPT_ENTRIES else _seeded.__wrapped__)(seed, size, real)
+
+
+@functools.lru_cache(maxsize=32)
+def _seeded(seed: int, size: int, real: bool) -> np.ndarray:
+    vector = gaussian(np.random.default_rng(seed), size, real)
+    vector.flags.writeable = False
+    return vector

@@ -4,9 +4,9 @@ from functools import cached_property
 from itertools import islice
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lapack
 
-from blindeq.retrieval.inputs import gaussian
+from blindeq.retrieval.inputs import generic_vector
 from blindeq.retrieval.least_squares import conjugate_gradient_solution, conjugate_gradient_steps
 from blindeq.retrieval.problem import Problem, energy, power, with_magnitudes
 from blindeq.retrieval.sensing import Sensing
@@ -25,13 +25,18 @@ _CLEAR_PIVOT = 3e-3
 _MAX_PIVOTED_COLUMNS = 2048
 _EXTRA_PIVOT_ROWS = 8
 _LEVERAGE_STEPS = 8
+# Up to this condition number of J^T J, single precision leaves a step three good digits.
+_SINGLE_CONDITION = 1e4
 
 
-def _as_real(phases: np.ndarray, columns: np.ndarray, real: bool) -> np.ndarray:
-    """Return J as a real matrix, which acts on the parts of dx as they lie in memory."""
-    turned = np.conjugate(columns, order="C")
-    turned *= phases[:, None]
-    return turned.real if real else turned.view(turned.real.dtype)
+def _as_real(factors: np.ndarray, columns: np.ndarray, real: bool) -> np.ndarray:
+    """Return Re(conj(factors) A dx) as a real matrix on conj(dx), as its parts lie in memory.
+
+    It has the precision of `factors`.
+    """
+    turned = columns.astype(factors.dtype, order="C")
+    turned *= factors.conj()[:, None]
+    return turned.real.copy() if real else turned.view(turned.real.dtype)
 
 
 class Jacobian:
@@ -60,33 +65,49 @@ class Jacobian:
         return self.free[:, None] * self.problem.adjoint(self._phases[:, None] * values)
 
     @cached_property
-    def _matrix(self) -> np.ndarray:
+    def _columns(self) -> np.ndarray:
         sensing = self.problem.sensing
         if self.free is sensing.live:
-            columns = sensing.derived(_live_columns)
-        else:
-            columns = _dense_columns(sensing, self.free)
-        return _as_real(self._phases, columns, self.problem.real)
+            return sensing.derived(_live_columns)
+        return _dense_columns(sensing, self.free)
 
-    def _gram(self, scaled: np.ndarray) -> np.ndarray:
+    def _matrix(self, gains: np.ndarray, dtype: type = np.complex128) -> np.ndarray:
+        return _as_real((gains * self._phases).astype(dtype), self._columns, self.problem.real)
+
+    def _gram(self, matrix: np.ndarray) -> np.ndarray:
         """Return J^T J, with the direction of the global phase filled in."""
-        gram = scaled.T @ scaled
+        gram = matrix.T @ matrix
         if not self.problem.real:
-            rotation = (1j * self.x[self.free]).view(np.float64)
-            gram += np.outer(rotation, rotation * (gram.diagonal().mean() / energy(rotation)))
+            rotation = (1j * self.x[self.free]).conj().view(np.float64)
+            rotation *= np.sqrt(gram.diagonal().mean() / energy(rotation))
+            rotation = rotation.astype(gram.dtype)
+            gram += np.outer(rotation, rotation)
         return gram
 
     def least_squares(self, gains: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Return the dx that minimises |gains J dx - t|^2, for each column t of `targets`."""
         if not self.is_stored:
             return np.hstack([self._solve_iteratively(gains, target) for target in targets.T])
-        scaled = self._matrix * gains[:, None]
-        gram = self._gram(scaled)
-        gram.flat[:: len(gram) + 1] += 1e-14 * gram.diagonal().max() or 1.0
-        parts = np.ascontiguousarray(np.linalg.solve(gram, scaled.T @ targets).T)
+        peak = gains.max() or 1.0
+        parts = np.array(self._solve_directly(gains / peak, targets).T, float, order="C") / peak
         changes = np.zeros((self.x.size, targets.shape[1]), np.complex128)
-        changes[self.free] = (parts if self.problem.real else parts.view(np.complex128)).T
+        changes[self.free] = (parts if self.problem.real else parts.view(np.complex128).conj()).T
         return changes
+
+    def _solve_directly(self, gains: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Solve the normal equations: in single precision, unless they are ill conditioned."""
+        matrix = self._matrix(gains, np.complex64)
+        gram = self._gram(matrix).T
+        factor, failed = lapack.spotrf(gram, lower=True, clean=False)
+        if (
+            not failed
+            and lapack.spocon(factor, gram.diagonal().max(), "L")[0] * _SINGLE_CONDITION > 1.0
+        ):
+            return lapack.spotrs(factor, matrix.T @ targets.astype(np.float32), lower=True)[0]
+        matrix = self._matrix(gains)
+        gram = self._gram(matrix)
+        gram.flat[:: len(gram) + 1] += 1e-14 * gram.diagonal().max() or 1.0
+        return np.linalg.solve(gram, matrix.T @ targets)
 
     def _solve_iteratively(self, gains: np.ndarray, target: np.ndarray) -> np.ndarray:
         return conjugate_gradient_solution(
@@ -99,11 +120,11 @@ class Jacobian:
     def has_full_rank(self) -> bool:
         """Whether every change of x but that of its global phase changes some reading."""
         if self.is_stored:
-            gram = self._gram(self._matrix / np.sqrt(self.problem.sensing.row_powers)[:, None])
+            gram = self._gram(self._matrix(self.problem.sensing.row_powers**-0.5))
             tolerance = _RANK_TOLERANCE * gram.diagonal().max()
-            return bool(scipy.linalg.lapack.dpstrf(gram, tol=tolerance)[2] == len(gram))
+            return bool(lapack.dpstrf(gram, tol=tolerance)[2] == len(gram))
         # Minimising |J dx| from a random dx leaves just its part in the null space.
-        probe = self.free * gaussian(np.random.default_rng(4), self.x.size, self.problem.real)
+        probe = self.free * generic_vector(4, self.x.size, self.problem.real)
         probe -= 1j * self.x * (np.vdot(self.x, probe).imag / energy(self.x))
         zeros = np.zeros((self.fields.size, 1))
         steps = conjugate_gradient_steps(self.apply, self._transposed, probe[:, None], zeros)
@@ -147,19 +168,18 @@ def is_clearly_determined(sensing: Sensing, real: bool) -> bool:
     That holds for almost every x if it holds for one. An array needs only as many rows as there
     are unknowns, in single precision, which costs a small part of a solve. False leaves it open.
     """
-    x = gaussian(np.random.default_rng(5), sensing.shape[1], real) * sensing.live
+    x = generic_vector(5, sensing.shape[1], real) * sensing.live
     rows = sensing.shape[0]
     if not isinstance(sensing.matrix, np.ndarray) or sensing.num_live > _MAX_PIVOTED_COLUMNS:
         ones = np.ones(rows)
         return Jacobian(Problem(sensing, ones, ones, "magnitudes", real), x).has_full_rank()
-    x = x[sensing.live].astype(np.complex64)
+    x = x[sensing.live]
     wanted = (x.size if real else 2 * x.size) + _EXTRA_PIVOT_ROWS
     if rows < wanted:
         return False
-    chosen = sensing.derived(_live_columns)[:: rows // wanted][:wanted].astype(np.complex64)
-    fields = chosen @ x
-    matrix = _as_real(fields / np.maximum(np.abs(fields), 1e-30), chosen, real)
+    chosen = sensing.derived(_live_columns)[:: rows // wanted][:wanted]
+    matrix = _as_real(with_magnitudes(chosen @ x, np.ones(1)).astype(np.complex64), chosen, real)
     if not real:
-        matrix[0] = (1j * x).view(np.float32)
-    pivots = np.abs(scipy.linalg.lapack.sgetrf(matrix)[0].diagonal())
+        matrix[0] = (1j * x).conj().view(np.float64)
+    pivots = np.abs(lapack.sgetrf(matrix)[0].diagonal())
     return bool(pivots.min() > _CLEAR_PIVOT * pivots.max())

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
-from blindeq.retrieval.inputs import gaussian
+from blindeq.retrieval.inputs import generic_vector
 from blindeq.retrieval.problem import Problem, energy
-from blindeq.retrieval.sensing import DARK_ROW, Sensing
+from blindeq.retrieval.sensing import Sensing
 
 _MAX_FACTORED_COLUMNS = 2048
 _MAX_FORMED_ENTRIES = 2**22
@@ -23,7 +24,9 @@ def whitener(matrix: np.ndarray, real: bool) -> np.ndarray:
     With `real`, W is real and the columns are orthogonal as real vectors.
     """
     stacked = np.vstack([matrix.real, matrix.imag]) if real else matrix
-    values, vectors = np.linalg.eigh(stacked.conj().T @ stacked)
+    # Only the lower triangle of the Gram matrix is formed, which is half the work.
+    gram = stacked.T @ stacked if real else scipy.linalg.blas.zherk(1.0, stacked.T).T
+    values, vectors = np.linalg.eigh(gram, "L")
     gains = np.sqrt(np.abs(values))
     if gains.min() < 1e-5 * gains.max():
         # Squaring has cost the weak directions their digits.
@@ -35,7 +38,7 @@ def whitener(matrix: np.ndarray, real: bool) -> np.ndarray:
 
 def has_orthogonal_columns(sensing: Sensing) -> bool:
     """Whether A^H A is diagonal, as it is for coded diffraction."""
-    probe = gaussian(np.random.default_rng(3), sensing.shape[1])
+    probe = generic_vector(3, sensing.shape[1])
     expected = sensing.energies * probe
     return energy(sensing.adjoint(sensing.forward(probe)) - expected) <= 1e-18 * energy(expected)
 
@@ -107,10 +110,8 @@ class Whitened:
     """
 
     def __init__(self, sensing: Sensing, real: bool, balance: float) -> None:
-        matrix = sensing.dense()
-        powers = np.mean(np.abs(matrix) ** 2, axis=1)
-        self._row_gains = np.where(powers > DARK_ROW, powers, np.inf) ** (-0.5 * balance)
-        matrix = matrix * self._row_gains[:, None]
+        self._row_gains = sensing.balancing_gains(balance)
+        matrix = sensing.dense() * self._row_gains[:, None] if balance else sensing.dense()
         self._basis = whitener(matrix, real)
         self._sensing = Sensing(matrix @ self._basis)
         self._basis /= self._sensing.column_scale

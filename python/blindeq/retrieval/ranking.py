@@ -8,7 +8,6 @@ import numpy as np
 
 from blindeq.retrieval.attempt import Attempt
 from blindeq.retrieval.problem import Problem, energy
-from blindeq.retrieval.sensing import DARK_ROW
 from blindeq.retrieval.solvers.support import LEAST_SPARE
 
 # Data that has passed through float32, as in a flowgraph, cannot be fitted much better.
@@ -37,8 +36,11 @@ class Candidate:
     other_starts: int = 0
 
     def __post_init__(self) -> None:
-        y = self.problem.forward(self.x)
-        self.residual = math.sqrt(self.problem.misfit(y))
+        self._fields = y = self.problem.forward(self.x)
+        intensity_misfit = self.problem.intensity_misfit(y)
+        self.magnitude_misfit = self.problem.magnitude_misfit(y)
+        on_intensities = self.problem.kind == "intensities"
+        self.residual = math.sqrt(intensity_misfit if on_intensities else self.magnitude_misfit)
         unknowns = self.problem.sensing.num_live
         free = int(np.count_nonzero(self.x)) if self.attempt.is_sparse else unknowns
         self.spare = 1.0 - self.problem.real_unknowns(free) / max(self.problem.repeats.count, 1)
@@ -48,8 +50,7 @@ class Candidate:
         self._support_cost = free * math.log(unknowns / max(free, 1)) / y.size
         # A method stops on its own kind of misfit, which may not be the kind that was measured.
         goal = max(1.01 * self.attempt.tolerance, SINGLE_PRECISION)
-        self.magnitude_misfit = self.problem.magnitude_misfit(y)
-        smaller = min(self.problem.intensity_misfit(y), self.magnitude_misfit)
+        smaller = min(intensity_misfit, self.magnitude_misfit)
         self.is_exact = smaller <= goal**2 and self.residual <= 5.0 * goal
 
     @property
@@ -62,7 +63,7 @@ class Candidate:
         """Whether noise explains the misfit, even in weak rows, where a false minimum can hide."""
         problem, spare = self.problem, self.spare - self._support_cost
         allowed = plausible_noise(spare) * max(spare, 0.02)
-        sizes, averaged = np.abs(problem.forward(self.x)), problem.repeats.averaged
+        sizes, averaged = np.abs(self._fields), problem.repeats.averaged
         gaps, readings = averaged(sizes - problem.magnitudes), problem.magnitudes
         is_small = energy(gaps) < allowed**2 * readings.size
         if problem.kind == "intensities":
@@ -70,8 +71,7 @@ class Candidate:
             is_small = misfit < allowed**2 * problem.intensity_energy
         if not is_small or not problem.sensing.has_uneven_rows:
             return is_small
-        powers = problem.sensing.row_powers
-        gains = np.where(powers > DARK_ROW, powers, np.inf) ** -0.5
+        gains = problem.sensing.balancing_gains()
         return energy(gains * gaps) < allowed**2 * energy(gains * readings)
 
     def is_same_minimum(self, other: "Candidate") -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blindeq.retrieval.inputs import gaussian
+from blindeq.retrieval.inputs import generic_vector
 from blindeq.retrieval.sensing import Sensing
 
 # Signatures this close, in radians, are equal, even if A has been through float32. Very many rows
@@ -18,7 +18,7 @@ class RepeatedRows:
     """
 
     def __init__(self, sensing: Sensing, real: bool) -> None:
-        probes = gaussian(np.random.default_rng(7), (2, sensing.shape[1]), real)
+        probes = generic_vector(7, 2 * sensing.shape[1], real).reshape(2, -1)
         first, second = (np.abs(sensing.forward(probe)) for probe in probes)
         signatures = np.where(first + second > 0.0, np.arctan2(first, second), -1.0)
         order = np.argsort(signatures)

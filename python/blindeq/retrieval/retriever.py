@@ -90,9 +90,8 @@ class Retriever:
         sensing, rng = weighted.sensing, np.random.default_rng(0)
         if not sensing.live.any():
             return
-        for problem in self._problems(weighted, "intensities", rng.random(sensing.shape[0]), None)[
-            0
-        ]:
+        problems, _ = self._problems(weighted, "intensities", rng.random(sensing.shape[0]), None)
+        for problem in problems:
             if self._method.prepare is not None:
                 self._method.prepare(sensing, problem.real)
             start = partial(named_start, self._method.start, problem, rng, 0)
@@ -167,7 +166,8 @@ class Retriever:
         a small imaginary part changes the measurements only in second order.
         """
         sensing, gains = weighted.sensing, weighted.gains
-        *scaled, gain = normalised(kind, values * (gains**2 if kind == "intensities" else gains))
+        values = values * (gains**2 if kind == "intensities" else gains)
+        intensities, magnitudes, gain = normalised(kind, values)
         forms = [self._real]
         if not self._real and sensing.is_real:
             could_be_real = given is None or is_nearly_real(given)
@@ -175,7 +175,7 @@ class Retriever:
             # Here only a real x can be pinned down, while some complex one always fits.
             only_real = unknowns < rows <= 2 * unknowns and self._method.sparsity_option is None
             forms = [True] if only_real else [True, False] if could_be_real else [False]
-        form = partial(Problem, sensing, scaled[0], scaled[1], kind)
+        form = partial(Problem, sensing, intensities, magnitudes, kind)
         return [form(real, weighted.weights, gains) for real in forms], gain
 
     def _search(

@@ -8,13 +8,13 @@ import scipy.sparse
 
 from blindeq.retrieval import limits
 from blindeq.retrieval.foreign_operator import ForeignOperator
-from blindeq.retrieval.inputs import finite_array, gaussian, numeric_array
+from blindeq.retrieval.inputs import finite_array, generic_vector, numeric_array
 from blindeq.retrieval.lanczos import leading_eigenpairs
 
 # Columns whose norms differ by less keep one common scale, so each method is exactly as published.
 _EVEN_SPREAD = 3.0
 # A row with no more power than this measures nothing.
-DARK_ROW = 1e-24
+_DARK_ROW = 1e-24
 
 
 def _stored_matrix(A: Any) -> Any:
@@ -150,7 +150,7 @@ class Sensing:
     @cached_property
     def probe(self) -> np.ndarray:
         """A fixed real vector in general position, from which eigenvectors are sought."""
-        return gaussian(np.random.default_rng(0), self.shape[1], real=True) * self.live
+        return generic_vector(0, self.shape[1], real=True) * self.live
 
     @cached_property
     def squared_norm(self) -> float:
@@ -160,19 +160,24 @@ class Sensing:
 
     @cached_property
     def row_powers(self) -> np.ndarray:
-        """The mean power of each row's entries, at least `DARK_ROW`."""
+        """The mean power of each row's entries, and never quite zero."""
         if self.matrix is None:
             powers = np.ones(self.shape[0]) if self._row_gains is None else self._row_gains**2
-            return np.maximum(powers / powers.mean(), DARK_ROW)
+            return np.maximum(powers / powers.mean(), _DARK_ROW)
         if isinstance(self.matrix, np.ndarray):
             parts = self.matrix.view(np.float64)
             energies = np.einsum("mn,mn->m", parts, parts)
         else:
             energies = np.asarray(abs(self.matrix).power(2).sum(axis=1)).ravel()
-        return np.maximum(energies / self.num_live, DARK_ROW)
+        return np.maximum(energies / self.num_live, _DARK_ROW)
+
+    def balancing_gains(self, degree: float = 1.0) -> np.ndarray:
+        """Return gains that even out the rows to a `degree` from 0 to 1, and mute dark ones."""
+        return np.where(self.row_powers > _DARK_ROW, self.row_powers, np.inf) ** (-0.5 * degree)
 
     @cached_property
     def has_uneven_rows(self) -> bool:
         """Whether some rows are so weak that a least-squares fit all but ignores them."""
-        powers = self.row_powers[self.row_powers > DARK_ROW]
-        return bool(np.quantile(powers, 0.1) < 0.1 * powers.mean())
+        powers = self.row_powers[self.row_powers > _DARK_ROW]
+        weak = 0.1 * powers.mean()
+        return bool(powers.min() < weak and np.quantile(powers, 0.1) < weak)

@@ -1,5 +1,7 @@
 """Starting points."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from blindeq.retrieval.inputs import gaussian
@@ -16,14 +18,27 @@ def largest(values: np.ndarray, count: int) -> np.ndarray:
     return marks
 
 
+def _weighted_gram(problem: Problem, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Return x -> A^H diag(weights) A x. Single precision serves a start, in half the time."""
+    matrix = problem.sensing.matrix
+    if not isinstance(matrix, np.ndarray):
+        return lambda x: problem.adjoint(weights * problem.forward(x))
+    matrix, weights = matrix.astype(np.complex64), weights.astype(np.float32)
+
+    def apply(x: np.ndarray) -> np.ndarray:
+        back = (weights * (matrix @ x.astype(np.complex64))).conj() @ matrix
+        return back.real if problem.real else back.conj()
+
+    return apply
+
+
 def leading_direction(
     problem: Problem, weights: np.ndarray, support: np.ndarray | float = 1.0
 ) -> np.ndarray:
     """Return the leading eigenvector of A^H diag(weights) A on the columns marked in `support`."""
+    apply = _weighted_gram(problem, weights)
     _, vectors = leading_eigenpairs(
-        lambda x: support * problem.adjoint(weights * problem.forward(x)),
-        support * problem.sensing.probe,
-        accuracy=1e-2,
+        lambda x: support * apply(x), support * problem.sensing.probe, accuracy=1e-2
     )
     if problem.sensing.is_real and not problem.real and len(vectors) == 2:
         # A real A spreads Re x and Im x over two eigenvectors, and no gradient leaves a real start.

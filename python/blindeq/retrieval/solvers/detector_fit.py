@@ -185,7 +185,9 @@ class DetectorFit:
             if not is_visible[chosen].all():
                 continue
             offsets = np.zeros(scores.size)
-            offsets[chosen] = np.linalg.pinv(information[np.ix_(chosen, chosen)]) @ scores[chosen]
+            offsets[chosen] = np.linalg.lstsq(
+                information[chosen][:, chosen], scores[chosen], 1e-15
+            )[0]
             evidence = offsets @ scores - SIGNIFICANT**2 * len(chosen)
             # A negative d1 would let intensities pass for magnitudes.
             if evidence > most and offsets[1:].sum() >= 0.0:

@@ -15,14 +15,10 @@ def scheduled_step(iteration: int, ceiling: float) -> float:
     return min(1.0 - math.exp(-iteration / 330.0), ceiling)
 
 
-def _intensity_gradient(problem: Problem, y: np.ndarray) -> np.ndarray:
-    return problem.adjoint((power(y) - problem.intensities) * y)
-
-
-def _exact_intensity_step(problem: Problem, y: np.ndarray, change: np.ndarray) -> float:
-    """Return the t that minimises the intensity misfit of y + t change."""
-    c, p, r = power(change), (y.conj() * change).real, power(y) - problem.intensities
-    return quartic_argmin(c @ c, 4.0 * (c @ p), 4.0 * (p @ p) + 2.0 * (c @ r), 4.0 * (r @ p))
+def _exact_intensity_step(y: np.ndarray, gaps: np.ndarray, change: np.ndarray) -> float:
+    """Return the t that minimises the intensity misfit of y + t change; `gaps` is |y|^2 - b."""
+    c, p = power(change), (y.conj() * change).real
+    return quartic_argmin(c @ c, 4.0 * (c @ p), 4.0 * (p @ p) + 2.0 * (c @ gaps), 4.0 * (gaps @ p))
 
 
 def _magnitude_step(problem: Problem, y: np.ndarray, change: np.ndarray) -> float:
@@ -48,7 +44,7 @@ def wirtinger_flow(problem: Problem, x: np.ndarray, rng: np.random.Generator) ->
     objective = problem.intensity_misfit(y)
     for iteration in itertools.count(1):
         yield x, objective
-        gradient = _intensity_gradient(problem, y)
+        gradient = problem.adjoint((power(y) - problem.intensities) * y)
         change = problem.forward(gradient)
         step = scheduled_step(iteration, ceiling)
         while (lower := problem.intensity_misfit(y - step * unit * change)) > objective:
@@ -66,10 +62,11 @@ def optimal_step_flow(problem: Problem, x: np.ndarray, rng: np.random.Generator)
     """
     y = problem.forward(x)
     while True:
-        yield x, problem.intensity_misfit(y)
-        gradient = _intensity_gradient(problem, y)
+        gaps = power(y) - problem.intensities
+        yield x, float(gaps @ gaps) / problem.intensity_energy
+        gradient = problem.adjoint(gaps * y)
         change = problem.forward(gradient)
-        step = _exact_intensity_step(problem, y, change)
+        step = _exact_intensity_step(y, gaps, change)
         x, y = x + step * gradient, y + step * change
 
 
@@ -82,16 +79,22 @@ def conjugate_gradients(
     step's g' and d' (Polak and Ribiere, 1969).
     """
     on_intensities = kind == "intensities"
-    misfit = problem.intensity_misfit if on_intensities else problem.magnitude_misfit
-    line_search = _exact_intensity_step if on_intensities else _magnitude_step
     y = problem.forward(x)
     direction = last = np.zeros_like(x)
     while True:
-        yield x, misfit(y)
-        slope = _intensity_gradient(problem, y) if on_intensities else problem.magnitude_gradient(y)
+        if on_intensities:
+            gaps = power(y) - problem.intensities
+            yield x, float(gaps @ gaps) / problem.intensity_energy
+            slope = problem.adjoint(gaps * y)
+        else:
+            yield x, problem.magnitude_misfit(y)
+            slope = problem.magnitude_gradient(y)
         slope *= support
         memory = np.vdot(slope, slope - last).real / (energy(last) or np.inf)
         direction, last = max(memory, 0.0) * direction - slope, slope
         change = problem.forward(direction)
-        step = line_search(problem, y, change)
+        if on_intensities:
+            step = _exact_intensity_step(y, gaps, change)
+        else:
+            step = _magnitude_step(problem, y, change)
         x, y = x + step * direction, y + step * change
