@@ -8,6 +8,9 @@ for name in blindeq.blocks.__all__:
     if all(p.default is not p.empty for p in inspect.signature(block).parameters.values()):
         block()
 blindeq.blocks.cd_equalizer(detector="sequence")
+blindeq.blocks.phase_retrieval("real_gaussian")
+blindeq.blocks.phase_retrieval(method="ccd")
+blindeq.blocks.phase_retrieval(method="l1_rcd", real=True)
 """
 
 

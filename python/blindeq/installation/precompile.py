@@ -35,13 +35,10 @@ def _receiver() -> None:
 
 
 def _retrieval() -> None:
-    import numpy as np
+    from blindeq.retrieval import Retriever, gaussian_matrix
 
-    from blindeq.retrieval.frames import FrameRetriever
-
-    real, imaginary = np.random.default_rng(0).standard_normal((2, 24, 4))
-    for matrix in (real, real + 1j * imaginary):
-        FrameRetriever(matrix).prepare()
+    for method in ("auto", "ccd"):
+        Retriever(gaussian_matrix(24, 4, seed=0), method=method).prepare()
 
 
 # The longest comes first, so that the others run beside it.
