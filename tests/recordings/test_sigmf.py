@@ -69,6 +69,15 @@ def test_archives(tmp_path, packing, ending):
     assert recording.sample_rate == 5
 
 
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_a_bzip2_archive_of_any_block_size(tmp_path, level):
+    path, meta = tmp_path / "take.sigmf.bz2", save_sigmf(tmp_path, SIGNAL.tobytes())
+    with tarfile.open(path, "w:bz2", compresslevel=level) as archive:
+        for file in (meta, meta.with_suffix(".sigmf-data")):
+            archive.add(file, file.name)
+    assert_array_equal(read_recording(path).samples, SIGNAL)
+
+
 def test_a_cut_archive_gives_what_is_left(tmp_path):
     path = tmp_path / "cut.sigmf"
     meta = save_sigmf(tmp_path, SIGNAL.tobytes())

@@ -27,7 +27,7 @@ _ARCHIVE_NAME = re.compile(r"\.sigmf(\.tar)?(\.(gz|xz|bz2|zip))?$", re.IGNORECAS
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
-    b"BZh9": bz2.open,
+    rb"BZh[1-9]1AY&": bz2.open,
 }
 
 
@@ -121,7 +121,7 @@ def _dataset_name(path: Path, meta: str, metadata: Metadata, names: Iterable[str
 def _read_tar(path: Path, head: bytes) -> Contents:
     opener: Opener = file_opener(path)
     for mark, decompressor in _DECOMPRESSORS.items():
-        if head.startswith(mark):
+        if re.match(mark, head):
             opener = partial(decompressor, path.absolute())
     with opener() as stream, tarfile.open(fileobj=stream, mode="r:") as archive:
         members, is_whole = _tar_members(archive)
