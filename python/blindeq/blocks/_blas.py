@@ -45,11 +45,11 @@ class OneBlasThread:
             if not _limits:
                 _limits.append(_Limit())
             _running.add(id(self))
-        return True
+        return super().start()  # type: ignore[misc]
 
     def stop(self) -> bool:
         with _lock:
             _running.discard(id(self))
             if _limits and not _running:
                 _limits.pop().lift()
-        return True
+        return super().stop()  # type: ignore[misc]

@@ -12,6 +12,7 @@ from blindeq._checks import flag, whole_number
 from blindeq.blocks._buffers import LargeBuffers
 from blindeq.blocks._control import commands_in
 from blindeq.blocks._end_of_input import EndOfInput, flag_location
+from blindeq.blocks._estimates import RationedEstimates
 from blindeq.blocks._length_tags import LengthTagDetector
 from blindeq.blocks._safety import SafeBlock
 from blindeq.equalizer.streaming import Equalizer
@@ -36,8 +37,8 @@ class OutputState(NamedTuple):
 class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
     """An `Equalizer` between any number of ports. The outputs of symbols come first.
 
-    A subclass gives `_advance`, `_output_states` and `_status`, which are called with `_mutex`
-    held. The tags of input 0 go to every output of symbols.
+    A subclass gives `_advance` and `_output_states`, and may add to `_status`. All are called with
+    `_mutex` held. The tags of input 0 go to every output of symbols.
     """
 
     def __init__(
@@ -46,11 +47,11 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
         sps: int,
         inputs: Any,
         outputs: Any,
-        *,
+        frozen: bool,
         aligned: bool,
         status_interval: int,
     ) -> None:
-        aligned = flag("aligned", aligned)
+        equalizer.frozen, aligned = frozen, flag("aligned", aligned)
         status_interval = whole_number("status_interval", status_interval, 1)
         if aligned:
             flag_location()  # Here it can raise; in `start` it could only hang the flowgraph.
@@ -68,6 +69,7 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
         self._waiting_tags: deque[tuple[int, Any]] = deque()
         self._length_tags = None if aligned else LengthTagDetector()
         self._announced = self._output_states()
+        self._estimates = RationedEstimates(equalizer)
         self._status_interval = self._next_status = status_interval
 
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -85,9 +87,17 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
     def _output_states(self) -> list[OutputState]:
         raise NotImplementedError
 
-    def _status(self) -> dict[str, Any]:
+    def _status(self, estimates: dict[str, Any]) -> dict[str, Any]:
         """Return the status message, apart from its key `symbol`."""
-        raise NotImplementedError
+        measurements = {
+            "locked": self.locked(),
+            "cost": self.cost(),
+            "carrier_offset": self.carrier_offset(),
+            "slips": self.slips(),
+            "sinr_db": estimates["sinr_db"],
+        }
+        plain = {key: np.asarray(value).tolist() for key, value in measurements.items()}
+        return {**plain, "taps": self._equalizer.taps.astype(np.complex64).ravel()}
 
     def _note_tag(self, key: Any, sample: int) -> None:
         """Look at an input tag, which is `sample` samples ahead of the equalizer."""
@@ -126,11 +136,8 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
 
     def set_frozen(self, frozen: bool) -> None:
         """Hold the taps, or let them move again. A bad value is logged and ignored."""
-        try:
-            with self._mutex:
-                self._equalizer.frozen = frozen
-        except ValueError as error:
-            self.log_warning(str(error))
+        with self.ignoring_bad_value(), self._mutex:
+            self._equalizer.frozen = frozen
 
     def reset(self) -> None:
         """Return to the first taps and acquire afresh. No symbol or tag on its way is dropped."""
@@ -188,11 +195,8 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
 
     def _equalize(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         """Equalize all of `inputs`, and return how many items were put out."""
-        count, written, dropping = (
-            len(inputs[0]) // self._sps,
-            self.nitems_written(0),
-            self._to_drop,
-        )
+        count, written = len(inputs[0]) // self._sps, self.nitems_written(0)
+        dropping = self._to_drop
         if dropping:
             outputs = [np.empty((count, *port.shape[1:]), port.dtype) for port in outputs]
         inputs, done = [samples.astype(np.complex64, copy=False) for samples in inputs], 0
@@ -253,4 +257,5 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
     def _publish_status(self, offset: int) -> None:
         self._next_status = offset + self._status_interval
         if not pmt.is_null(self.message_subscribers(_STATUS)):
-            self.message_port_pub(_STATUS, pmt.to_pmt({"symbol": offset, **self._status()}))
+            status = {"symbol": offset, **self._status(self._estimates.read())}
+            self.message_port_pub(_STATUS, pmt.to_pmt(status))

@@ -2,7 +2,8 @@
 
 import inspect
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pmt
@@ -53,6 +54,14 @@ class SafeBlock:
     def log_warning(self: Any, text: str) -> None:
         """Write to GNU Radio's log, subject to the block's log level."""
         self.logger.warn(text)
+
+    @contextmanager
+    def ignoring_bad_value(self) -> Iterator[None]:
+        """Log a setter's error, since an exception in a slider's callback would end the program."""
+        try:
+            yield
+        except (ValueError, OSError) as error:
+            self.log_warning(f"the setting stays as it was: {error}")
 
     def add_message_input(self: Any, port: str, handler: Callable[[Any], None]) -> None:
         """Register a message port. A message on which `handler` raises is logged and ignored."""

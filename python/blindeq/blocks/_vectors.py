@@ -3,8 +3,7 @@
 import math
 import mmap
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -60,12 +59,3 @@ def call_timer() -> Callable[[], bool]:
     """Return a function that tells when this call of `work` has lasted long enough."""
     deadline = time.monotonic() + _SECONDS_PER_CALL
     return lambda: time.monotonic() > deadline
-
-
-@contextmanager
-def ignoring_bad_value(block: Any) -> Iterator[None]:
-    """Log a setter's error, since an exception in a slider's callback would end the program."""
-    try:
-        yield
-    except (ValueError, OSError) as error:
-        block.log_warning(f"the setting stays as it was: {error}")

@@ -55,11 +55,8 @@ class array_channel(SafeBlock, gr.sync_block):
         self._update(rotation=rotation)
 
     def _update(self, **changes: Any) -> None:
-        try:
-            with self._lock:
-                self._model.update(**changes)
-        except ValueError as error:
-            self.log_warning(f"the channel stays as it was: {error}")
+        with self.ignoring_bad_value(), self._lock:
+            self._model.update(**changes)
 
     def work(self, input_items: Any, output_items: Any) -> int:
         with self._lock:

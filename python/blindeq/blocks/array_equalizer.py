@@ -6,7 +6,6 @@ import numpy as np
 
 from blindeq.blocks._blas import OneBlasThread
 from blindeq.blocks._equalizer_block import EqualizerBlock, OutputState
-from blindeq.blocks._estimates import RationedEstimates
 from blindeq.equalizer.streaming import Equalizer
 
 
@@ -47,18 +46,8 @@ class array_equalizer(OneBlasThread, EqualizerBlock):
             num_inputs=num_inputs,
             num_outputs=num_outputs,
         )
-        equalizer.frozen = frozen
-        self._estimates = RationedEstimates(equalizer)
         inputs, outputs = ([np.complex64] * int(count) for count in (num_inputs, num_outputs))
-        EqualizerBlock.__init__(
-            self, equalizer, sps, inputs, outputs, aligned=aligned, status_interval=status_interval
-        )
-
-    def start(self) -> bool:
-        return OneBlasThread.start(self) and EqualizerBlock.start(self)
-
-    def stop(self) -> bool:
-        return OneBlasThread.stop(self) and EqualizerBlock.stop(self)
+        super().__init__(equalizer, sps, inputs, outputs, frozen, aligned, status_interval)
 
     def _advance(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if len(outputs) == 1:
@@ -72,14 +61,3 @@ class array_equalizer(OneBlasThread, EqualizerBlock):
     def _output_states(self) -> list[OutputState]:
         values = (np.ravel(each).tolist() for each in (self.locked(), self.slips(), self.cost()))
         return [OutputState(*state) for state in zip(*values, strict=True)]
-
-    def _status(self) -> dict[str, Any]:
-        measurements = {
-            "locked": self.locked(),
-            "cost": self.cost(),
-            "carrier_offset": self.carrier_offset(),
-            "slips": self.slips(),
-            "sinr_db": self._estimates.read()["sinr_db"],
-        }
-        plain = {key: np.asarray(value).tolist() for key, value in measurements.items()}
-        return {**plain, "taps": self._equalizer.taps.astype(np.complex64).ravel()}

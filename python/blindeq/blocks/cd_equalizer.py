@@ -8,7 +8,6 @@ from gnuradio import gr
 
 from blindeq._checks import flag
 from blindeq.blocks._equalizer_block import EqualizerBlock, OutputState
-from blindeq.blocks._estimates import RationedEstimates
 from blindeq.equalizer.streaming import Equalizer
 from blindeq.equalizer.warmup import compile_kernels
 
@@ -61,15 +60,11 @@ class cd_equalizer(EqualizerBlock):
             detector=detector,
             preamble=preamble,
         )
-        equalizer.frozen = frozen
         inputs = [np.float32 if flag("real_input", real_input) else np.complex64]
         outputs = gr.py_io_signature(1, 2, [np.complex64, (np.complex64, (int(num_taps),))])
         self._preamble_key = _checked_key(preamble_tag, preamble)
         compile_kernels(detector)
-        self._estimates = RationedEstimates(equalizer)
-        super().__init__(
-            equalizer, sps, inputs, outputs, aligned=aligned, status_interval=status_interval
-        )
+        super().__init__(equalizer, sps, inputs, outputs, frozen, aligned, status_interval)
 
     def channel(self) -> np.ndarray:
         """Return a blind estimate of the response to one symbol, which is empty if unknown."""
@@ -92,15 +87,8 @@ class cd_equalizer(EqualizerBlock):
     def _output_states(self) -> list[OutputState]:
         return [OutputState(self.locked(), self.slips(), self.cost())]
 
-    def _status(self) -> dict[str, Any]:
-        return {
-            "locked": self.locked(),
-            "cost": self.cost(),
-            "carrier_offset": self.carrier_offset(),
-            "slips": self.slips(),
-            "taps": self._equalizer.taps.astype(np.complex64),
-            **self._estimates.read(),
-        }
+    def _status(self, estimates: dict[str, Any]) -> dict[str, Any]:
+        return super()._status(estimates) | {"channel": estimates["channel"]}
 
 
 def _checked_key(preamble_tag: Any, preamble: Any) -> Any:

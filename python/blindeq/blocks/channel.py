@@ -17,7 +17,7 @@ class channel(SafeBlock, gr.basic_block):
 
     With `response_length` above 0, an optional second output carries the true impulse response of
     each sample, as a vector of that length. A setter that is given a bad value logs it and leaves
-    the channel as it was, since an exception in a slider's callback would end the program.
+    the channel as it was.
     """
 
     def __init__(
@@ -102,15 +102,11 @@ class channel(SafeBlock, gr.basic_block):
         self._update(dc_offset=dc_offset)
 
     def _update(self, **changes: Any) -> None:
-        with self._lock:
+        with self.ignoring_bad_value(), self._lock:
             changed = copy.deepcopy(self._model)
-            try:
-                changed.update(**changes)
-                _check_fit(changed, self._response_length)
-            except ValueError as error:
-                self.log_warning(f"the channel stays as it was: {error}")
-            else:
-                self._model = changed
+            changed.update(**changes)
+            _check_fit(changed, self._response_length)
+            self._model = changed
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._waiting[0]) else 1]

@@ -82,10 +82,8 @@ class isi_sink(SafeBlock, gr.basic_block):
 
     def set_channel(self, channel: Any) -> None:
         """Measure against another channel from now on. A bad one is logged and ignored."""
-        try:
+        with self.ignoring_bad_value():
             self._channel = impulse_response("channel", channel)
-        except ValueError as error:
-            self.log_warning(f"the channel stays as it was: {error}")
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1, self._sps][:ninputs]

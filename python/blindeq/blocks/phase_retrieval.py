@@ -9,13 +9,7 @@ from gnuradio import gr
 from blindeq._checks import flag
 from blindeq.blocks._blas import OneBlasThread
 from blindeq.blocks._safety import SafeBlock
-from blindeq.blocks._vectors import (
-    call_timer,
-    estimate_ports,
-    ignoring_bad_value,
-    vector_type,
-    write_estimate,
-)
+from blindeq.blocks._vectors import call_timer, estimate_ports, vector_type, write_estimate
 from blindeq.retrieval.frames import FrameRetriever, WarmStarter
 from blindeq.retrieval.named_matrices import sensing_matrix
 
@@ -78,29 +72,29 @@ class phase_retrieval(SafeBlock, OneBlasThread, gr.sync_block):
 
     def set_matrix(self, matrix: Any) -> None:
         """Use another A of the same shape from the next frame on, as after a new calibration."""
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             if self._reads_file:
                 raise ValueError("matrix is not used while there is a matrix_file")
             self._configure(A=sensing_matrix(matrix, *self._retriever.shape, self._matrix_seed))
 
     def set_weights(self, weights: Any) -> None:
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._configure(weights=weights)
 
     def set_method(self, method: str) -> None:
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._configure(method=method)
 
     def set_penalty(self, penalty: float | None) -> None:
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._configure(penalty=penalty)
 
     def set_sparsity(self, sparsity: int | None) -> None:
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._configure(sparsity=sparsity)
 
     def set_warm_start(self, warm_start: bool) -> None:
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._starter.warm_start = flag("warm_start", warm_start)
 
     def reset(self) -> None:

@@ -8,7 +8,7 @@ from gnuradio import gr
 
 from blindeq.blocks._blas import OneBlasThread
 from blindeq.blocks._safety import SafeBlock
-from blindeq.blocks._vectors import ignoring_bad_value, vector_type
+from blindeq.blocks._vectors import vector_type
 from blindeq.retrieval.named_matrices import sensing_matrix
 from blindeq.retrieval.simulation import Faults, Sensor
 
@@ -49,7 +49,7 @@ class phaseless_sensor(SafeBlock, OneBlasThread, gr.sync_block):
 
     def set_snr_db(self, snr_db: float | None) -> None:
         """Change the noise; None turns it off."""
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._sensor.set_snr_db(snr_db)
 
     def set_noise_floor(self, noise_floor: float) -> None:
@@ -68,7 +68,7 @@ class phaseless_sensor(SafeBlock, OneBlasThread, gr.sync_block):
         self._change_faults(step_db=step_db)
 
     def _change_faults(self, **changes: Any) -> None:
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._sensor.faults = replace(self._sensor.faults, **changes)
 
     def work(self, input_items: Any, output_items: Any) -> int:

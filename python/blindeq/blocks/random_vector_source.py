@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from blindeq._checks import whole_number
 from blindeq.blocks._safety import WORK_DONE, SafeBlock
-from blindeq.blocks._vectors import ignoring_bad_value, vector_type
+from blindeq.blocks._vectors import vector_type
 from blindeq.retrieval.simulation import RandomVectors
 
 
@@ -36,11 +36,11 @@ class random_vector_source(SafeBlock, gr.sync_block):
         self._vectors_left = whole_number("num_vectors", num_vectors, 0) or None
 
     def set_sparsity(self, sparsity: int | None) -> None:
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._vectors.set_sparsity(sparsity)
 
     def set_correlation(self, correlation: float) -> None:
-        with ignoring_bad_value(self):
+        with self.ignoring_bad_value():
             self._vectors.set_correlation(correlation)
 
     def work(self, input_items: Any, output_items: Any) -> int:

@@ -51,10 +51,8 @@ class recording_source(SafeBlock, gr.sync_block):
 
     def set_repeat(self, repeat: bool) -> None:
         """Start again at the end of the file. A bad value is logged and ignored."""
-        try:
+        with self.ignoring_bad_value():
             self._repeat = flag("repeat", repeat)
-        except ValueError as error:
-            self.log_warning(str(error))
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if self._position == len(self._recording.samples):

@@ -22,9 +22,9 @@ _POLL_SECONDS = 0.01
 class sc_prime(SafeBlock, OneBlasThread, gr.basic_block):
     """Recovers `batch_size` frames at a time, with the options of `blindeq.sc_prime`.
 
-    The matrix, ports and tags are those of `phase_retrieval`. A Python block cannot see the end of
-    a stream, so a batch that is not full is solved once no frame has come for `timeout` seconds.
-    With None it waits for ever, and a stream's last part batch is dropped.
+    The matrix, ports and tags are those of `phase_retrieval`. A batch that is not full is solved
+    once no frame has come for `timeout` seconds. With None it waits for ever, and a stream's last
+    part batch is dropped.
     """
 
     def __init__(

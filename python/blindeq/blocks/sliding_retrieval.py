@@ -80,13 +80,13 @@ class sliding_retrieval(SafeBlock, OneBlasThread, gr.basic_block):
         if self._must_reset:
             self._must_reset = False
             self._sliding.reset()
-        levels, samples = input_items
-        available, is_time_up = min(len(levels), len(samples)), call_timer()
+        readings, samples = input_items
+        available, is_time_up = min(len(readings), len(samples)), call_timer()
         used = made = 0
         while used < available and made < len(output_items[0]):
             end = min(used + self._sliding.samples_wanted, available)
             self._pass_tags(used, end, self.nitems_written(0) + made)
-            estimate, used = self._sliding.push(levels[used:end], samples[used:end]), end
+            estimate, used = self._sliding.push(readings[used:end], samples[used:end]), end
             if estimate is not None:
                 if self._conjugate:
                     estimate = estimate._replace(x=estimate.x.conj())

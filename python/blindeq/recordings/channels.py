@@ -7,10 +7,9 @@ import numpy as np
 
 from blindeq._checks import whole_number
 from blindeq.recordings.messages import option
-from blindeq.recordings.tables import Contents, SideBySide, Table
+from blindeq.recordings.tables import Contents, SideBySide, Table, first_rows
 
 Columns = tuple[int, ...]
-_ROWS_TO_COMPARE = 4096
 
 
 def one_channel(path: Path, contents: Contents, channel: int | None, swap_iq: bool) -> Columns:
@@ -69,6 +68,5 @@ def _channels(path: Path, contents: Contents, may_pair: bool, swap_iq: bool) -> 
 
 
 def _sides_are_equal(contents: Contents) -> bool:
-    with contents.table.open() as read:
-        left, right = read(0, min(contents.table.rows, _ROWS_TO_COMPARE)).T[:2]
+    left, right = first_rows(contents.table).T[:2]
     return bool((left != left[0]).any()) and np.array_equal(left, right)

@@ -66,9 +66,8 @@ def read_file_meta(
     for header, offset, size in segments:
         add_extent(extents, offset, size)
         row, size_so_far = size_so_far // (columns * encoding.width), size_so_far + size
-        frequency = header.get("rx_freq")
-        if frequency is not None and (not tunings or tunings[-1][1] != frequency):
-            tunings.append((row, float(frequency)))
+        if "rx_freq" in header:
+            tunings.append((row, float(header["rx_freq"])))
         seconds, fraction = header.get("rx_time", (0, 0))
         if rate and seconds > _EARLIEST_DATE and (time := posix_time(seconds, fraction)):
             # The sink repeats a stale time at other tags, so only a jump ahead is news: a gap.

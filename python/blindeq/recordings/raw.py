@@ -6,9 +6,15 @@ import numpy as np
 
 from blindeq.recordings.encodings import Encoding
 from blindeq.recordings.messages import option
-from blindeq.recordings.tables import BinaryTable, Contents, Extent, file_opener
+from blindeq.recordings.tables import (
+    ROWS_TO_JUDGE,
+    BinaryTable,
+    Contents,
+    Extent,
+    file_opener,
+    first_rows,
+)
 
-_ROWS_TO_JUDGE = 4096
 _OTHER_SIGN = {"cs8": "cu8", "cu8": "cs8"}
 
 
@@ -18,12 +24,12 @@ def read_raw(path: Path, encoding: Encoding, is_complex: bool, header_bytes: int
     table = BinaryTable(file_opener(path), [extent], encoding, 2 if is_complex else 1)
     name = encoding.name(is_complex)
     warnings = table.cut_warnings()
-    if encoding.kind == "f" and _looks_like_other_bytes(table):
+    if encoding.kind == "f" and _look_like_other_bytes(first_rows(table)):
         warnings.append(
             f"its values are wild as {name}, so it may hold another type: "
             f"if so, name it, as in {option('format', 'cs16')}"
         )
-    if name in _OTHER_SIGN and _hugs_full_scale(table):
+    if name in _OTHER_SIGN and _crowd_at_full_scale(first_rows(table)):
         warnings.append(
             f"as {name} its values crowd at full scale: unless the receiver was overloaded, "
             f"give {option('format', _OTHER_SIGN[name])}"
@@ -31,20 +37,17 @@ def read_raw(path: Path, encoding: Encoding, is_complex: bool, header_bytes: int
     return Contents(table, is_complex, f"raw {name}", (path,), warnings=warnings)
 
 
-def _hugs_full_scale(table: BinaryTable) -> bool:
+def _crowd_at_full_scale(values: np.ndarray) -> bool:
     """Signed bytes read as unsigned, or the reverse, put small values at both ends of the range."""
-    with table.open() as read:
-        sizes = np.abs(read(0, min(table.rows, _ROWS_TO_JUDGE)))
+    sizes = np.abs(values)
     # A generated file may hold nothing but the two extremes.
-    if sizes.size < _ROWS_TO_JUDGE or np.ptp(sizes) < 0.01:
+    if sizes.size < ROWS_TO_JUDGE or np.ptp(sizes) < 0.01:
         return False
     return bool(np.mean(sizes > 0.5) > 0.95 and np.mean(sizes > 0.9) > 0.2)
 
 
-def _looks_like_other_bytes(table: BinaryTable) -> bool:
+def _look_like_other_bytes(values: np.ndarray) -> bool:
     """Integers read as floats scatter over the whole range of exponents, as no signal does."""
-    with table.open() as read:
-        values = read(0, min(table.rows, _ROWS_TO_JUDGE))
     with np.errstate(invalid="ignore"):
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return sizes.size > 0 and bool(np.mean(sizes > 1e20) > 0.02 and np.mean(sizes < 1e-20) > 0.02)

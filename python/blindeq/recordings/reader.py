@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from blindeq._checks import flag, whole_number
@@ -123,7 +124,8 @@ def _contents(file: Path, format: str | None, header_bytes: int) -> Contents:
     rate, frequency = facts_from_name(file.name, contents.sample_rate)
     time = time_from_name(file.name)
     contents.sample_rate = contents.sample_rate or rate
-    contents.tunings = contents.tunings or (((0, frequency),) if frequency else ())
+    changes = tuple(next(same) for _, same in groupby(contents.tunings, lambda tuning: tuning[1]))
+    contents.tunings = changes or (((0, frequency),) if frequency else ())
     contents.times = contents.times or (((0, time),) if time else ())
     return contents
 

@@ -60,11 +60,7 @@ class Metadata:
                 f"it is cut short: a capture starts at sample {self.captures[-1].start}, "
                 f"and the data ends at {table.rows}"
             )
-        tunings: list[tuple[int, float]] = []
-        for capture in self.captures:
-            is_new = not tunings or tunings[-1][1] != capture.frequency
-            if capture.frequency is not None and is_new and capture.start < table.rows:
-                tunings.append((capture.start, capture.frequency))
+        tuned = (c for c in self.captures if c.start < table.rows)
         description = f"SigMF {self.encoding.name(self.is_complex)}"
         return Contents(
             table,
@@ -72,7 +68,7 @@ class Metadata:
             description,
             files,
             self.sample_rate,
-            tuple(tunings),
+            tuple((c.start, c.frequency) for c in tuned if c.frequency is not None),
             tuple((c.start, c.time) for c in self.captures if c.time is not None),
             warnings=warnings,
         )

@@ -23,6 +23,7 @@ from blindeq.recordings.times import Times
 
 RowReader = Callable[[int, int], np.ndarray]
 Opener = Callable[[], AbstractContextManager[Any]]
+ROWS_TO_JUDGE = 4096
 DECOMPRESSION_ERRORS = (EOFError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 
 
@@ -35,9 +36,15 @@ class Table(Protocol):
     def open(self) -> AbstractContextManager[RowReader]: ...
 
 
+def first_rows(table: Table) -> np.ndarray:
+    """Return enough of the start of a table to judge what it holds."""
+    with table.open() as read:
+        return read(0, min(table.rows, ROWS_TO_JUDGE))
+
+
 @dataclass
 class Contents:
-    """What the reader of one format found in a file."""
+    """What the reader of one format found in a file. `tunings` may repeat a frequency."""
 
     table: Table
     is_complex: bool

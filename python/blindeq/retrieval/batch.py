@@ -107,6 +107,7 @@ def sc_prime(
         one_of("start", start, ("random",))
     elif start is not None:
         given = _matrix("start", start, shape, real)
+        given = given if given.any() else None
 
     def typed(array: np.ndarray) -> np.ndarray:
         return array.real.copy() if real else array
@@ -117,10 +118,10 @@ def sc_prime(
         status = "poor_fit" if residual else "exact"
         each = tuple("poor_fit" if column.any() else "exact" for column in values.T)
         return BatchRetrieval(x, status, residual, np.zeros(1), 0, typed(atoms), codes, each)
-    *scaled, gain = normalised(kind, values)
-    problem, scale = Problem(sensing, scaled[0], scaled[1], kind, real), sensing.column_scale[0]
+    intensities, magnitudes, gain = normalised(kind, values)
+    problem, scale = Problem(sensing, intensities, magnitudes, kind, real), sensing.column_scale[0]
     unit = gain / scale
-    if given is not None and given.any():
+    if given is not None:
         x = problem.at_measured_power(given / np.abs(given).max())
     elif isinstance(start, str):
         x = problem.at_measured_power(gaussian(rng, shape, real))
@@ -136,7 +137,7 @@ def sc_prime(
         x = attempt.run(learner.steps(penalty / gain / scale))
     residual = math.sqrt(problem.misfit(problem.forward(x)))
     anchors = x[np.argmax(np.abs(x), axis=0), np.arange(shape[1])]
-    if given is not None and given.any():
+    if given is not None:
         anchors = np.sum(x * given.conj(), axis=0)
     factors = unit * np.exp(-1j * np.angle(anchors))
     status, statuses = "iteration_limit", ["iteration_limit"] * shape[1]

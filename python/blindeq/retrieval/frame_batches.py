@@ -9,7 +9,7 @@ from blindeq.retrieval import limits
 from blindeq.retrieval.batch import sc_prime
 from blindeq.retrieval.frames import Estimate
 from blindeq.retrieval.inputs import LINEAR_MEASUREMENTS
-from blindeq.retrieval.result import CONVERGED, BatchRetrieval
+from blindeq.retrieval.result import BatchRetrieval
 from blindeq.retrieval.simulation import Sensor
 
 MAX_BATCH_SIZE = 2**16
@@ -35,8 +35,7 @@ class BatchSolver:
         estimates = [Estimate.unsolved(size)] * len(frames)
         for index in np.flatnonzero(is_finite & ~is_lit):
             misfit = float(frames[index].any())
-            status = "poor_fit" if misfit else "exact"
-            estimates[index] = Estimate(np.zeros(size), status, misfit, not misfit)
+            estimates[index] = Estimate(np.zeros(size), "poor_fit" if misfit else "exact", misfit)
         if not is_lit.any():
             return estimates
         lit = frames[is_lit].astype(np.float64)
@@ -44,10 +43,9 @@ class BatchSolver:
         self.dictionary = result.dictionary
         gaps = self._model.measure(result.x.T) - lit
         residuals = np.linalg.norm(gaps, axis=1) / np.linalg.norm(lit, axis=1)
-        for column, index in enumerate(np.flatnonzero(is_lit)):
-            status = result.statuses[column]
-            x = result.x[:, column]
-            estimates[index] = Estimate.checked(x, status, residuals[column], status in CONVERGED)
+        solved = map(Estimate, result.x.T, result.statuses, residuals.tolist())
+        for index, estimate in zip(np.flatnonzero(is_lit), solved, strict=True):
+            estimates[index] = estimate.checked()
         return estimates
 
     def _run(self, frames: np.ndarray) -> BatchRetrieval:

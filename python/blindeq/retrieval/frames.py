@@ -9,7 +9,7 @@ from blindeq._checks import flag, one_of
 from blindeq.retrieval.detector import Detector
 from blindeq.retrieval.error_measures import align
 from blindeq.retrieval.inputs import MEASUREMENTS
-from blindeq.retrieval.result import Retrieval
+from blindeq.retrieval.result import CONVERGED, Retrieval
 from blindeq.retrieval.retriever import Retriever
 from blindeq.retrieval.starts import STARTS
 
@@ -21,7 +21,7 @@ AMPLE_RESTARTS = 4
 _JUMP = 3.0
 _NEGLIGIBLE_RESIDUAL = 1e-4
 # After this many poor frames in a row, they are taken to be how things now are.
-_MOST_OUTLIERS = 16
+_MOST_POOR_FRAMES = 16
 
 
 class Estimate(NamedTuple):
@@ -30,20 +30,21 @@ class Estimate(NamedTuple):
     x: np.ndarray
     status: str
     residual: float
-    converged: bool
     predicted_error: float = math.nan
     detector: Detector | None = None
 
-    @classmethod
-    def unsolved(cls, size: int, status: str = "bad_frame") -> "Estimate":
-        return cls(np.zeros(size), status, math.nan, False)
+    @property
+    def converged(self) -> bool:
+        return self.status in CONVERGED
 
     @classmethod
-    def checked(cls, x: np.ndarray, status: str, residual: float, converged: bool) -> "Estimate":
-        """Return an estimate, or a bad frame if x is too large for a single-precision stream."""
-        if not np.abs(x).max() <= np.finfo(np.float32).max:
-            return cls.unsolved(x.size)
-        return cls(x, status, float(residual), bool(converged))
+    def unsolved(cls, size: int, status: str = "bad_frame") -> "Estimate":
+        return cls(np.zeros(size), status, math.nan)
+
+    def checked(self) -> "Estimate":
+        """Return this, or a bad frame if x is too large for a single-precision stream."""
+        fits = np.abs(self.x).max() <= np.finfo(np.float32).max
+        return self if fits else self.unsolved(self.x.size)
 
 
 class FrameRetriever(Retriever):
@@ -74,7 +75,7 @@ class WarmStarter:
     def reset(self) -> None:
         """Forget the last estimate."""
         self._last: Estimate | None = None
-        self._outliers = 0
+        self._poor_frames = 0
 
     def solve(self, retriever: FrameRetriever, frame: np.ndarray) -> Estimate:
         """Return the estimate for a frame. One that cannot be solved leaves no trace."""
@@ -84,11 +85,11 @@ class WarmStarter:
         except (ValueError, ArithmeticError):
             return Estimate.unsolved(retriever.shape[1])
         if last is not None and not estimate.converged and _residual_has_jumped(estimate, last):
-            self._outliers += 1
-            if self._outliers <= _MOST_OUTLIERS:
+            self._poor_frames += 1
+            if self._poor_frames <= _MOST_POOR_FRAMES:
                 return estimate
         if estimate.x.any():
-            self._last, self._outliers = estimate, 0
+            self._last, self._poor_frames = estimate, 0
         return estimate
 
     def _best(
@@ -111,10 +112,7 @@ class WarmStarter:
 
 
 def _estimate(result: Retrieval) -> Estimate:
-    estimate = Estimate.checked(result.x, result.status, result.residual, result.converged)
-    if estimate.status == "bad_frame":
-        return estimate
-    return estimate._replace(predicted_error=result.predicted_error, detector=result.detector)
+    return Estimate(*(getattr(result, name) for name in Estimate._fields)).checked()
 
 
 def _residual_has_jumped(estimate: Estimate, last: Estimate) -> bool:

@@ -13,6 +13,8 @@ def leading_eigenpairs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the two largest eigenvalues, and their eigenvectors as rows, largest first.
 
+    Lanczos's iteration (1950), with full reorthogonalisation: they are those of the tridiagonal
+    Q^H H Q, where Q is an orthonormal basis of probe, H probe, H^2 probe and so on.
     It stops once the first pair's residual is under `accuracy` times the spectrum's width; a map
     of rank one may give a single pair. ARPACK, which cannot stop so early, takes longer than the
     whole of a small coordinate descent.

@@ -9,6 +9,8 @@ from blindeq.retrieval.repeats import RepeatedRows
 from blindeq.retrieval.sensing import Sensing
 
 _TINY = 1e-150
+# Noise is judged as misfit over the spare share of the readings, which counts as at least this.
+SPARE_FLOOR = 0.02
 
 
 def power(y: np.ndarray) -> np.ndarray:
@@ -108,7 +110,10 @@ class Problem:
         return entries if self.real else 2 * entries - 1
 
     def spare_fraction(self, unknowns: float | None = None) -> float:
-        """Return the share of the measurements left once `unknowns` entries, or all, are fitted."""
+        """Return the share of the measurements left once `unknowns` entries, or all, are fitted.
+
+        This is (M - p) / M, the residual degrees of freedom of p real unknowns, per measurement.
+        """
         unknowns = self.sensing.num_live if unknowns is None else unknowns
         return 1.0 - self.real_unknowns(unknowns) / len(self.magnitudes)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from blindeq.retrieval.attempt import Attempt
-from blindeq.retrieval.problem import Problem, energy
+from blindeq.retrieval.problem import SPARE_FLOOR, Problem, energy
 from blindeq.retrieval.solvers.support import LEAST_SPARE
 
 # Data that has passed through float32, as in a flowgraph, cannot be fitted much better.
@@ -56,13 +56,13 @@ class Candidate:
     @property
     def noise(self) -> float:
         """The relative noise that would leave this residual, given how much x could absorb."""
-        return self.residual / max(self.spare, 0.02)
+        return self.residual / max(self.spare, SPARE_FLOOR)
 
     @cached_property
     def is_plausible(self) -> bool:
         """Whether noise explains the misfit, even in weak rows, where a false minimum can hide."""
         problem, spare = self.problem, self.spare - self._support_cost
-        allowed = plausible_noise(spare) * max(spare, 0.02)
+        allowed = plausible_noise(spare) * max(spare, SPARE_FLOOR)
         sizes, averaged = np.abs(self._fields), problem.repeats.averaged
         gaps, readings = averaged(sizes - problem.magnitudes), problem.magnitudes
         is_small = energy(gaps) < allowed**2 * readings.size

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 
 from blindeq.retrieval import limits
-from blindeq.retrieval.foreign_operator import ForeignOperator
 from blindeq.retrieval.inputs import finite_array, generic_vector, numeric_array
 from blindeq.retrieval.lanczos import leading_eigenpairs
+from blindeq.retrieval.matrix_free import MatrixFreeOperator
 
 # Columns whose norms differ by less keep one common scale, so each method is exactly as published.
 _EVEN_SPREAD = 3.0
@@ -59,7 +59,7 @@ class Sensing:
         self.matrix: Any = None
         if hasattr(A, "matvec") and len(getattr(A, "shape", ())) == 2:
             limits.check_shape(*A.shape)
-            self._operator = ForeignOperator(A)
+            self._operator = MatrixFreeOperator(A)
             self.shape, norms = self._operator.shape, self._operator.column_norms()
         else:
             self.matrix = _stored_matrix(A)

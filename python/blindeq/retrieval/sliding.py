@@ -15,7 +15,7 @@ from blindeq.retrieval.frames import (
     WarmStarter,
 )
 from blindeq.retrieval.guess import is_nearly_real
-from blindeq.retrieval.inputs import gaussian
+from blindeq.retrieval.operators import gaussian_matrix
 from blindeq.retrieval.weighting import checked_weights
 
 MAX_TAPS = 1024
@@ -56,24 +56,24 @@ class SlidingWindow:
         is_auto = options.get("method", "auto") == "auto" and options.get("restarts") is None
         if is_auto and self.window >= 2 * ROWS_PER_UNKNOWN * taps:
             options["restarts"] = AMPLE_RESTARTS
-        self.starter, self._options = starter, options
+        self._starter, self._options = starter, options
         self._least_rows = min(ROWS_PER_UNKNOWN * taps, self.window // 2)
-        self._levels = np.full(self.window, np.nan)
+        self._readings = np.full(self.window, np.nan)
         self._samples = np.full(self.window + taps - 1, np.nan, np.complex128)
         self.samples_wanted = self.hop
         # Checks the options, and compiles the kernels.
-        FrameRetriever(gaussian(np.random.default_rng(0), (2 * taps, taps)), **options).prepare()
+        FrameRetriever(gaussian_matrix(2 * taps, taps, seed=0), **options).prepare()
 
-    def push(self, levels: np.ndarray, samples: np.ndarray) -> Estimate | None:
+    def push(self, readings: np.ndarray, samples: np.ndarray) -> Estimate | None:
         """Take up to `samples_wanted` of each, and return an estimate if that ends a hop."""
-        self._levels = np.concatenate([self._levels, levels])[-self._levels.size :]
+        self._readings = np.concatenate([self._readings, readings])[-self._readings.size :]
         self._samples = np.concatenate([self._samples, samples])[-self._samples.size :]
-        self.samples_wanted -= len(levels)
+        self.samples_wanted -= len(readings)
         if self.samples_wanted:
             return None
         self.samples_wanted = self.hop
         rows = sliding_window_view(self._samples, self.num_taps)[:, ::-1]
-        usable = np.isfinite(self._levels) & np.isfinite(rows).all(axis=1) & rows.any(axis=1)
+        usable = np.isfinite(self._readings) & np.isfinite(rows).all(axis=1) & rows.any(axis=1)
         if self._weights is not None:
             usable &= self._weights > 0.0
         if usable.sum() < self._least_rows:
@@ -81,14 +81,14 @@ class SlidingWindow:
         A = rows[usable]
         weights = None if self._weights is None else self._weights[usable]
         retriever = FrameRetriever(A, weights=weights, **self._options)
-        estimate = self.starter.solve(retriever, self._levels[usable])
+        estimate = self._starter.solve(retriever, self._readings[usable])
         is_fitted = estimate.converged or estimate.status == "underdetermined"
         return _flagged_if_ambiguous(estimate, A) if is_fitted else estimate
 
     def reset(self) -> None:
         """Forget the window and the last estimate. The estimates keep their rhythm."""
-        self._levels[:] = np.nan
-        self.starter.reset()
+        self._readings[:] = np.nan
+        self._starter.reset()
 
 
 def _flagged_if_ambiguous(estimate: Estimate, A: np.ndarray) -> Estimate:
@@ -109,4 +109,4 @@ def _flagged_if_ambiguous(estimate: Estimate, A: np.ndarray) -> Estimate:
     if paths.size == 2:
         gains = np.abs(taps[paths])
         taps[paths] *= np.sort(gains)[::-1] / gains
-    return estimate._replace(x=taps, status="ambiguous", converged=False, predicted_error=np.inf)
+    return estimate._replace(x=taps, status="ambiguous", predicted_error=np.inf)

@@ -47,27 +47,31 @@ def leading_direction(
 
 
 def spectral_start(problem: Problem) -> np.ndarray:
-    """Return the start of Wirtinger flow, which weights each row by its intensity."""
+    """Return the leading eigenvector of A^H diag(b) A for intensities b, at the measured power.
+
+    Candes, Li and Soltanolkotabi, "Phase Retrieval via Wirtinger Flow", 2015.
+    """
     return leading_direction(problem, problem.intensities)
 
 
-def optimal_weights(problem: Problem) -> np.ndarray:
-    """Return Mondelli and Montanari's weights, which also learn from rows that measured little."""
+def weighted_start(problem: Problem) -> np.ndarray:
+    """Return the optimally weighted spectral start, which also learns from weak readings.
+
+    It is the leading eigenvector of A^H diag((b - 1) / (b + sqrt(d) - 1)) A, for rows of equal
+    power, intensities b of mean 1, and d = M / N (2 M / N for a real x). Mondelli and Montanari,
+    "Fundamental Limits of Weak Recovery with Applications to Phase Retrieval", 2018.
+    """
     row_powers = problem.sensing.row_powers
     levels = problem.magnitudes**2 / row_powers
     levels /= levels.mean()
     oversampling = levels.size / problem.sensing.num_live * (2.0 if problem.real else 1.0)
-    return (levels - 1.0) / (levels + max(np.sqrt(oversampling) - 1.0, 0.2)) / row_powers
+    weights = (levels - 1.0) / (levels + max(np.sqrt(oversampling) - 1.0, 0.2))
+    return leading_direction(problem, weights / row_powers)
 
 
 def has_ample_measurements(problem: Problem) -> bool:
     """Whether the spectral start is sound however many entries x has."""
     return problem.spare_fraction() >= 0.45
-
-
-def weighted_start(problem: Problem) -> np.ndarray:
-    """Return the optimally weighted spectral start."""
-    return leading_direction(problem, optimal_weights(problem))
 
 
 def random_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:

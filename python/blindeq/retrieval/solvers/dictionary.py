@@ -81,7 +81,11 @@ class DictionaryLearning:
         self.x, self.atoms, self.codes = x, atoms, np.linalg.pinv(atoms) @ x
 
     def steps(self, penalty: float, learn: bool = True) -> Steps:
-        """Update the codes Z, the signals X and, with `learn`, the atoms D."""
+        """Update the codes Z, the signals X and, with `learn`, the atoms D.
+
+        Z = S(Z - D^H (D Z - X) / |D|^2, penalty / (2 coupling |D|^2)), and then
+        X += (coupling (D Z - X) - A^H (Y - P(Y))) / (|A|^2 + coupling), in spectral norms.
+        """
         problem, coupling = self._problem, self._coupling
         curvature = 0.0
         while True:

@@ -28,10 +28,6 @@ _STAGE_STALL = 1e-4
 _STAGE_STEPS = 500
 
 
-def _spare(problem: Problem, x: np.ndarray) -> float:
-    return problem.spare_fraction(int(np.count_nonzero(x)))
-
-
 def solve_penalised(
     descent: Penalised,
     slope: float,
@@ -59,17 +55,16 @@ def solve_penalised(
             attempt.history.clear()
             continue
         fitted = rough_refit(problem, x, attempt)
-        length, wanted = (
-            description_length(problem, fitted, attempt),
-            0.5 * noise_floor(problem, fitted),
-        )
+        length = description_length(problem, fitted, attempt)
+        wanted = 0.5 * noise_floor(problem, fitted)
         has_helped = length < shortest - 0.01
         # Missing entries look like noise, so a stage that helped is always followed by another.
         is_worth_lowering = has_helped or wanted < 0.7 * threshold
         if has_helped:
             shortest, best = length, (x.copy(), fitted, threshold, len(attempt.history))
         is_finished = min(wanted, threshold) < resolution(attempt) or not attempt.iterations_left
-        if is_finished or not is_worth_lowering or _spare(problem, x) < LEAST_SPARE:
+        is_crowded = problem.spare_fraction(np.count_nonzero(x)) < LEAST_SPARE
+        if is_finished or is_crowded or not is_worth_lowering:
             break
         threshold /= 3.0 if wanted < threshold / 2.0 else 2.0
     x, fitted, threshold, steps_taken = best

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from blindeq.retrieval.attempt import Attempt, iterate
-from blindeq.retrieval.problem import Problem
+from blindeq.retrieval.problem import SPARE_FLOOR, Problem
 from blindeq.retrieval.solvers.gradient import conjugate_gradients
 
 # A support that leaves less of the measurements spare can be made to fit them, right or wrong.
@@ -22,11 +22,15 @@ def resolution(attempt: Attempt) -> float:
 
 def _noise_power(problem: Problem, x: np.ndarray) -> float:
     spare = problem.spare_fraction(int(np.count_nonzero(x)))
-    return problem.misfit(problem.forward(x)) / max(spare, 0.02)
+    return problem.misfit(problem.forward(x)) / max(spare, SPARE_FLOOR)
 
 
 def noise_floor(problem: Problem, x: np.ndarray) -> float:
-    """Return the size up to which noise alone gives rise to entries, judged by x's misfit."""
+    """Return the size up to which noise alone gives rise to entries, judged by x's misfit.
+
+    It is sqrt(3 s log(N + 1) / M) for the relative noise power s, in the manner of Donoho and
+    Johnstone's universal threshold (1994).
+    """
     variance = 3.0 * _noise_power(problem, x) / problem.magnitudes.size
     return math.sqrt(variance * math.log(x.size + 1))
 
@@ -60,7 +64,10 @@ def refit(problem: Problem, x: np.ndarray, attempt: Attempt, *, prune: bool) -> 
 
 
 def description_length(problem: Problem, x: np.ndarray, attempt: Attempt) -> float:
-    """Return the log of the misfit plus a charge per entry, which compares unequal supports."""
+    """Return log(noise power) + 2 K log(N + 1) / M for K entries, which compares unequal supports.
+
+    The charge is that of Foster and George's risk inflation criterion (1994), per measurement.
+    """
     count = int(np.count_nonzero(x))
     charge = 2.0 * count * math.log(x.size + 1) / problem.magnitudes.size
     is_overfitted = problem.spare_fraction(count) < LEAST_SPARE

@@ -13,7 +13,7 @@ _MAX_SCORED_COLUMNS = 2048
 _PROBES = 32
 
 
-class ForeignOperator:
+class MatrixFreeOperator:
     """Applies a user's operator to complex vectors, after checking that its adjoint is right."""
 
     def __init__(self, operator: Any) -> None:
