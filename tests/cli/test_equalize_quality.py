@@ -4,9 +4,9 @@ import pytest
 from blindeq.cli.equalize.quality import QualityTrace
 from blindeq.cli.equalize.verdict import checked_runs
 from blindeq.equalizer.alphabet import alphabet_of
+from blindeq.equalizer.offline.runs import Run
 from blindeq.equalizer.result import Equalized
 from blindeq.link import constellation_points, random_symbols
-from blindeq.receiver.runs import Run
 from support.captures import noise, waveform
 
 SENT = random_symbols(8000, seed=1)

@@ -8,6 +8,7 @@ from blindeq import equalize
 from blindeq.equalizer.baselines import BASELINES
 from blindeq.equalizer.record import equalize_pieces
 from blindeq.link import constellation_points, random_symbols, rrc_taps
+from support.radio import modulate
 from support.signals import (
     PAPER,
     multipath,
@@ -79,6 +80,25 @@ def test_a_moving_channel_is_followed_from_the_first_symbol(count):
     symbols = equalize(turning_echo(sent, 5e-5)).symbols
     assert symbols.size == count
     assert min(sinr_db(symbols, sent, 0, at, at + 200) for at in range(0, count - 200, 200)) > 18
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("carrier_recovery", [False, True])
+@pytest.mark.parametrize(("rate", "least_db"), [(1e-4, 21.5), (1e-3, 17)])
+def test_a_moving_channel_is_fitted_from_both_sides(rate, least_db, carrier_recovery, seed):
+    sent = random_symbols(12000, seed=seed)
+    symbols = equalize(turning_echo(sent, rate, seed), carrier_recovery=carrier_recovery).symbols
+    scores = [sinr_db(symbols, sent, 0, at, at + 500) for at in range(0, 11500, 500)]
+    assert np.median(scores) > least_db
+
+
+def test_a_long_record_on_a_still_channel_is_as_clean_as_a_short_one():
+    sent = random_symbols(24000, "64qam", seed=1)
+    samples = modulate(sent, 2, carrier=1e-3, snr_db=45)
+    pieces = equalize_pieces([samples], sps=2, constellation="64qam", carrier_recovery=True)
+    long = np.concatenate([piece.symbols for piece in pieces])
+    short = equalize(samples[:16000], 21, 2, "64qam", carrier_recovery=True).symbols
+    assert sinr_db(long, sent, 0, 50, 7950) > sinr_db(short, sent, 0, 50, 7950) - 0.15
 
 
 def test_the_carrier_is_removed_from_the_first_symbol():

@@ -129,3 +129,9 @@ def power_and_dispersion(signal: np.ndarray, at: int, count: int) -> tuple[float
         spread = multiply_add(excess, excess, spread)
     # Each lane past the end has added 1.
     return power, max(lane_sum(spread) - -count % LANES, 0.0) / count
+
+
+def usable_samples(samples: np.ndarray) -> np.ndarray:
+    """Return the samples with 0 for NaN, Inf and the like, as `split_samples` stores them."""
+    usable = (np.abs(samples.real) <= LARGEST_SAMPLE) & (np.abs(samples.imag) <= LARGEST_SAMPLE)
+    return np.where(usable, samples, 0)

@@ -13,13 +13,13 @@ from blindeq.equalizer.detection.choice import recovers_carrier
 from blindeq.equalizer.detection.pieces import PieceDetector, through_stage
 from blindeq.equalizer.modulations.conversion import check_uses
 from blindeq.equalizer.modulations.pieces import RecordConverter
+from blindeq.equalizer.offline.runs import Run, runs_of
 from blindeq.equalizer.offline.smoother import FixedLagSmoother
 from blindeq.equalizer.record import linear_pieces
 from blindeq.equalizer.result import Equalized, Estimated
 from blindeq.equalizer.settings import checked_settings
 from blindeq.receiver.continuous_phase import ContinuousPhase
 from blindeq.receiver.front_end import FrontEnd
-from blindeq.receiver.runs import Run, runs_of
 
 
 class Receiver:

@@ -10,10 +10,10 @@ from blindeq.cli.equalize.plan import Plan
 from blindeq.cli.equalize.quality import QualityTrace, TypicalEstimates
 from blindeq.cli.equalize.verdict import checked_runs
 from blindeq.equalizer.alphabet import alphabet_of
+from blindeq.equalizer.offline.runs import Run
 from blindeq.link.modulations import modulation_of
 from blindeq.receiver.front_end import FrontEnd
 from blindeq.receiver.pipeline import Receiver
-from blindeq.receiver.runs import Run
 
 _CHUNK = 1 << 17
 # The signal's own is unknown. The filter is then flat to 0.75 symbol rates from the carrier.

@@ -11,8 +11,8 @@ import numpy as np
 
 from blindeq.dsp.power_edges import power_edges
 from blindeq.equalizer.alphabet import Alphabet, nearest_points
+from blindeq.equalizer.offline.runs import Run
 from blindeq.equalizer.targets import DECISIONS
-from blindeq.receiver.runs import Run
 
 # A shorter lock shows no clock line even at the right rate.
 SYMBOLS_FOR_A_LINE = 1024

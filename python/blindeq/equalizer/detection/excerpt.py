@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import label, uniform_filter1d
 
-from blindeq.dsp.fir import LARGEST_SAMPLE
+from blindeq.dsp.fir import usable_samples
 from blindeq.equalizer.detection.channel_fit import without_impulses
 from blindeq.equalizer.detection.detector import reach_of
 from blindeq.equalizer.detection.estimates import Estimates
@@ -18,12 +18,6 @@ from blindeq.equalizer.settings import Settings
 LONGEST_FIT = 4096
 # Averaged over this many symbols, not even a noisy burst's power falls to a quarter.
 _POWER_SPAN = 49
-
-
-def usable_samples(samples: np.ndarray) -> np.ndarray:
-    """Return the samples with 0 for NaN, Inf and the like, as the linear equalizer reads them."""
-    usable = (np.abs(samples.real) <= LARGEST_SAMPLE) & (np.abs(samples.imag) <= LARGEST_SAMPLE)
-    return np.where(usable, samples, 0)
 
 
 class Filtering(NamedTuple):

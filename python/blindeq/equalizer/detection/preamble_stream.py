@@ -9,8 +9,8 @@ from collections import deque
 
 import numpy as np
 
+from blindeq.dsp.fir import usable_samples
 from blindeq.equalizer.detection.estimates import Estimates
-from blindeq.equalizer.detection.excerpt import usable_samples
 from blindeq.equalizer.detection.linear_stage import LinearStage
 from blindeq.equalizer.detection.slicer import slicer_of
 from blindeq.equalizer.detection.status import DelayedStatus

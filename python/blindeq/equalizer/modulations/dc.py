@@ -7,8 +7,8 @@ mean too, but that skews the samples: they reach further to one side of it.
 
 import numpy as np
 
+from blindeq.dsp.fir import usable_samples
 from blindeq.equalizer import tuning
-from blindeq.equalizer.detection.excerpt import usable_samples
 
 BLOCK = 64  # symbols
 FEWEST_BLOCKS = 8  # Fewer do not show their own spread.

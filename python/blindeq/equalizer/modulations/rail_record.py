@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from blindeq.dsp.fir import usable_samples
 from blindeq.equalizer.acquisition.finder import SignalFinder
-from blindeq.equalizer.detection.excerpt import LONGEST_FIT, usable_samples
+from blindeq.equalizer.detection.excerpt import LONGEST_FIT
 from blindeq.equalizer.detection.phase import smooth_phase
 from blindeq.equalizer.modulations.conversion import as_parts, from_parts
 from blindeq.equalizer.modulations.estimates import RailEstimates

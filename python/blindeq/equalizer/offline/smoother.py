@@ -16,6 +16,8 @@ from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.refinement import refine
 from blindeq.equalizer.carrier import extended_carrier, without_phase_noise
+from blindeq.equalizer.offline.moving_taps import with_moving_taps
+from blindeq.equalizer.offline.runs import runs_of
 from blindeq.equalizer.offline.static import StaticChannelFit
 from blindeq.equalizer.result import Equalized, dc_as_reported, dispersion_of
 from blindeq.equalizer.settings import Settings
@@ -260,7 +262,13 @@ def moving_pieces(
     kind: type[FixedLagSmoother] = FixedLagSmoother,
 ) -> Iterator[Equalized]:
     """Yield the record's symbols in pieces, each locked or unlocked throughout."""
-    return gathered_pieces(_short_pieces(chunks, kind(settings)), settings)
+
+    def tracked(chunks: Iterable[np.ndarray]) -> Iterator[Equalized]:
+        return gathered_pieces(_short_pieces(chunks, kind(settings)), settings)
+
+    if settings.real_taps:  # They would need the samples without the carrier that was followed.
+        return tracked(chunks)
+    return with_moving_taps(runs_of(chunks, tracked, settings.sps), settings)
 
 
 def gathered_pieces(pieces: Iterable[Equalized], settings: Settings) -> Iterator[Equalized]:

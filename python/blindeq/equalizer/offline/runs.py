@@ -33,7 +33,7 @@ def runs_of(
 
     def remembered() -> Iterator[np.ndarray]:
         for chunk in chunks:
-            backlog.append(chunk)
+            backlog.append(chunk.copy())
             yield chunk
 
     for piece in equalized(remembered()):
