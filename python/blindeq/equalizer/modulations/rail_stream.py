@@ -147,7 +147,7 @@ class RailStream(LinearStream):
         """Return the dispersion below which the rail stands still, and tell the monitor of it."""
         self._dispersions += weight * (dispersions(output) - self._dispersions)
         limit = standing_limit(self._dispersions[1])
-        self._monitor["lock_threshold"] = min(limit, self.settings.lock_threshold)
+        self.limit_lock_threshold(limit)
         return limit
 
     def _next_hop(self) -> None:
@@ -177,7 +177,7 @@ class RailStream(LinearStream):
         if self._unipolar and state.is_tracking:
             self._follow_mean(output.real[-_HOP:])
         loop["dc"] = self._loop_taps.sum() * from_parts(self.filter.dc)[0]
-        still = state.is_tracking and self._estimator.memory > settings.rows(tuning.REVIEW_ROWS)
+        still = state.is_tracking and self.memory > settings.rows(tuning.REVIEW_ROWS)
         self._hop_start, self._rows_turned = now, 0
         idle = not (closed or self._gate.has_line) and self.filter.clean_rows > _BRIEF_LOOK
         self._hop_rows = _RESTING_HOP if idle or (still and self._dispersions[0] < limit) else _HOP
@@ -202,14 +202,13 @@ class RailStream(LinearStream):
         retunes = line is not None and abs(line.frequency) > _RETUNING_SIGMAS * line.error
         if line and retunes:
             self._retune(line.frequency)
-        if line and self._unipolar and (retunes or not self._good.state["saved"]):
+        if line and self._unipolar and (retunes or not self.has_good_taps):
             # Taps too faint to be tracked come with no mean of their own.
             stream.set_dc(
                 stream.recent(rows)[0].reshape(-1, 2, rows).mean(axis=(0, 2), dtype=complex)
             )
-        if line and (retunes or not had_line) and not self.frozen:
-            self._acquirer.abandon()
-            self._acquirer.scheduler.search_soon(stream.now)
+        if line and (retunes or not had_line):
+            self.search_afresh()
 
     def _retune(self, change: float) -> None:
         """Raise the carrier's frequency, for the stored input too."""
@@ -236,9 +235,7 @@ class RailStream(LinearStream):
         """Keep the mean positive. Always off is silence, though it has the level of a symbol."""
         stream = self.filter
         if not self.frozen and is_inverted(stream.taps, stream.dc):
-            stream.use(-stream.taps, stream.offset)
-            if self.state.is_tracking:
-                self._track(self._estimator.memory, settled=None)
+            self.invert()
         claims_signal = self.state.is_tracking or self.locked
         if claims_signal and self._complex_output(_LONGEST_OFF).real.max() < 0:
             self.handle(Event.LOST)

@@ -163,6 +163,22 @@ class LinearStream:
         if self.state is State.SEARCHING:
             self._acquirer.scheduler.search_soon(self.filter.now)
 
+    def search_afresh(self) -> None:
+        """Drop any search under way and begin another, since the stored input has been changed."""
+        if not self.frozen:
+            self._acquirer.abandon()
+            self._acquirer.scheduler.search_soon(self.filter.now)
+
+    def invert(self) -> None:
+        """Change the sign of the output."""
+        self.filter.use(-self.filter.taps, self.filter.offset)
+        if self.state.is_tracking:
+            self._track(self.memory, settled=None)
+
+    def limit_lock_threshold(self, dispersion: float) -> None:
+        """Ask for a dispersion below this too, until the next call or a reset."""
+        self._monitor["lock_threshold"] = min(dispersion, self.settings.lock_threshold)
+
     def train(self, known: np.ndarray, end: int) -> None:
         """Track from a fit to `known` symbols, the last of which arrived at input symbol `end`.
 
@@ -200,6 +216,15 @@ class LinearStream:
     @property
     def cost(self) -> float:
         return float(self._monitor["dispersion"])
+
+    @property
+    def memory(self) -> int:
+        """The rows that a window would need to estimate the taps as well."""
+        return self._estimator.memory
+
+    @property
+    def has_good_taps(self) -> bool:
+        return bool(self._good.state["saved"])
 
     @property
     def has_decisions(self) -> bool:
