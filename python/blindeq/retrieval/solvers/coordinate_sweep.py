@@ -54,6 +54,15 @@ def _line_search(
 
 
 @kernel
+def _move_row(fit: np.ndarray, m: int, a: float, b: float, t: float, s: float) -> None:
+    """Update row m of `fit` for the step t + js along a column that holds a + jb there."""
+    u, v = t * a - s * b, t * b + s * a
+    new_real, new_imag = fit[0, m] + u, fit[1, m] + v
+    fit[2, m] += u * (fit[0, m] + new_real) + v * (fit[1, m] + new_imag)
+    fit[0, m], fit[1, m] = new_real, new_imag
+
+
+@kernel
 def _best_step(
     real: np.ndarray,
     imag: np.ndarray,
@@ -62,15 +71,22 @@ def _best_step(
     parts: int,
     penalty: float,
     entry: complex,
+    last_first: np.uint64,
+    last_step: complex,
 ) -> complex:
     """Return the exact step of an entry's real part, followed by that of its imaginary part.
 
     A step t + js turns each misfit r into r + 2 t p + 2 s q + (t^2 + s^2) c, so one set of sums
-    gives both quartics.
+    gives both quartics. The same pass first takes `last_step`, along the dense column that starts
+    at `last_first`, so that the next column is fetched meanwhile.
     """
     first, count = span
     cc = cp = cq = cr = pp = pq = qq = rp = rq = float32(0.0)
+    last_t, last_s = float32(last_step.real), float32(last_step.imag)
+    is_pending = last_step != 0.0
     for m in range(count):
+        if is_pending:
+            _move_row(fit, m, real[last_first + m], imag[last_first + m], last_t, last_s)
         a, b = real[first + m], imag[first + m]
         c = a * a + b * b
         p = fit[0, m] * a + fit[1, m] * b
@@ -100,13 +116,9 @@ def _take_step(
     real: np.ndarray, imag: np.ndarray, span: Span, fit: np.ndarray, step: complex
 ) -> None:
     first, count = span
-    t, s = np.float32(step.real), np.float32(step.imag)
+    t, s = float32(step.real), float32(step.imag)
     for m in range(count):
-        a, b = real[first + m], imag[first + m]
-        u, v = t * a - s * b, t * b + s * a
-        new_real, new_imag = fit[0, m] + u, fit[1, m] + v
-        fit[2, m] += u * (fit[0, m] + new_real) + v * (fit[1, m] + new_imag)
-        fit[0, m], fit[1, m] = new_real, new_imag
+        _move_row(fit, m, real[first + m], imag[first + m], t, s)
 
 
 @kernel
@@ -124,18 +136,23 @@ def sweep(
     """
     real, imag, starts, rows = columns
     seen = np.empty_like(fit) if rows.size else fit
+    span, step = (np.uint64(0), np.uint64(0)), 0j
     for visit in range(order.size):
-        n = order[visit]
+        n, last_first = order[visit], span[0]
         span = np.uint64(starts[n]), np.uint64(starts[n + 1] - starts[n])
         scattered = starts[n + 1] - starts[n] if rows.size else 0
         for k in range(scattered):
             for line in range(3):
                 seen[line, k] = fit[line, rows[starts[n] + k]]
-        step = _best_step(real, imag, span, seen, parts[visit], penalties[n], x[n])
-        if step == 0.0:
-            continue
+        step = _best_step(
+            real, imag, span, seen, parts[visit], penalties[n], x[n], last_first, step
+        )
         x[n] += step
+        # A dense column's step waits for the pass over the next column.
+        if step == 0.0 or (rows.size == 0 and visit + 1 < order.size):
+            continue
         _take_step(real, imag, span, seen, step)
+        step = 0j
         for k in range(scattered):
             for line in range(3):
                 fit[line, rows[starts[n] + k]] = seen[line, k]
