@@ -94,7 +94,7 @@ documentation: |-
         control (optional): reset, freeze or unfreeze, for the equalizer.
 
     Output:
-        out: one item for each symbol, at unit power, standing still up to the constellation's own symmetry. Tags stay on their symbols, and lock, unlock and slip are added. The output is some hundreds of symbols late while locked and some thousands while not, so that a burst is clean from its first symbol.
+        out: one item for each symbol, at unit power, standing still up to the constellation's own symmetry. Tags stay on their symbols, and lock, unlock and slip are added. The output is one to five hundred symbols late while locked and some thousands while not, so that a burst is clean from its first symbol.
         status (optional): the equalizer's dictionary of locked, cost, taps, carrier_offset, slips, sinr_db, channel and symbol.
 
     Parameters:

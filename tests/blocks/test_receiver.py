@@ -291,3 +291,21 @@ def test_each_detector_on_a_deep_null_with_its_sinr_and_channel(detector, least_
     response = modulate(np.eye(20)[10], 2, paths)
     match = np.abs(np.correlate(last["channel"], response, "full")).max()
     assert match > 0.95 * np.linalg.norm(last["channel"]) * np.linalg.norm(response)
+
+
+def test_a_slip_is_tagged_where_the_timing_jumps():
+    # With no roll-off there is no clock line, so the taps slide until they run out of room.
+    sent = random_symbols(17000, seed=1)
+    run = Run(modulate(sent, 4.004, rolloff=0.001, snr_db=15), 4, 1, num_taps=21)
+    (slip,) = (offset for key, offset in run.tags if key == "slip")
+    before, after = (link_quality(run.symbols[at:][:300], sent) for at in (slip - 340, slip + 40))
+    assert before.synchronised and after.synchronised
+    assert abs(before.delay - after.delay - 380) > 5
+
+
+def test_lock_is_broken_between_two_signals_that_abut():
+    paths, sent = [(1, 0), (0.8, 2), (0.5j, 3)], random_symbols(4000, seed=2)
+    other = modulate(sent, 4, paths, carrier=0.04, snr_db=25, seed=5)
+    run = Run(np.append(modulate(SENT, 4, snr_db=25, seed=5), other), 4, 1)
+    assert [key for key, _ in run.tags] == ["lock", "unlock", "lock"]
+    assert [offset for _, offset in run.tags[1:]] == pytest.approx([4000, 4000], abs=100)

@@ -31,7 +31,8 @@ def test_chunks_change_neither_symbols_nor_lock(choice):
 
 
 @pytest.mark.parametrize(
-    ("samples", "most"), [(modulate(SENT, 4, snr_db=20), 480), (noise(24000), 3100)]
+    ("samples", "most"),
+    [(modulate(SENT, 4, snr_db=20), 130), (modulate(SENT, 4, snr_db=8), 480), (noise(24000), 2600)],
 )
 def test_the_output_is_no_later_than_the_manual_says(samples, most):
     receiver, waiting = Receiver(FrontEnd(4, rolloff=0.35), 31, "qpsk"), [0]

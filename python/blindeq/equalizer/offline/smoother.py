@@ -32,16 +32,21 @@ _STEP = 1024  # symbols after which output is released, if nothing else has happ
 # Symbols. A disturbance in the last third of a block may show only at the end of the next one.
 _LATEST_NOTICE = tuning.LONGEST_BLOCK * 4 // 3
 _LOCKED_LAG = _LATEST_NOTICE + tuning.BLOCK // 2  # Older output stands.
+_CLEAN_BLOCK = 32  # symbols
+# Of the error at which decisions are trusted. A block of junk stays three deviations above it.
+_CLEAN_SHARE = 0.8
 _BURST_MARGIN = 24  # Symbols around a burst, which hold the echoes of its outermost ones.
 # Where old and new taps fit equally, as on one channel, the old ones keep their own symbols.
 _TIE = 0.02
+# Symbols without lock between two signals that abut, since timing and phase need not carry on.
+_BREAK = 2
 
 
 class FixedLagSmoother:
     """A stream whose output is written late. Times count the stream's output symbols.
 
-    eager: wait less for a lock, and end each `push` with all that is final. The pieces' sizes then
-        depend on the chunks, but the symbols do not.
+    eager: wait less for a lock, take clean output for final at once, and end each `push` with all
+        that is final. The pieces' sizes then depend on the chunks, but the symbols do not.
     """
 
     def __init__(
@@ -57,7 +62,9 @@ class FixedLagSmoother:
         # Output before `_good_until` came from tracking, and is described by `_good`.
         self._good_until, self._good = 0, self._description()
         self._following = False
-        self._settled_at = self._bursts_tried_until = 0
+        self._settled_at = self._bursts_tried_until = self._finds = 0
+        # The ends of the latest block that was judged, of the latest poor one, and of clean output.
+        self._judged_until = self._poor_until = self._clean_until = 0
         # An output among others may not take whatever signal a burst holds.
         self._fits_bursts = finder is None
         # The symbols of the record at which the timing jumped, for whoever wants to take them.
@@ -74,7 +81,7 @@ class FixedLagSmoother:
         samples = np.concatenate([self._leftover, samples.reshape(-1, settings.inputs)])
         while len(samples) >= settings.sps:
             now = stream.filter.now
-            step = _PIECE_SYMBOLS if self._eager and self._following else _STEP
+            step = _STEP if not self._eager else _PIECE_SYMBOLS if self._following else _STEP // 2
             stop = (now // step + 1) * step
             stop = min(stop, self._settled_at) if self._settled_at > now else stop
             symbols = np.empty(min(stop - now, len(samples) // settings.sps), np.complex64)
@@ -127,14 +134,14 @@ class FixedLagSmoother:
             self._following, self._good = False, self._description()
             self._good_until = now if stream.locked else self._good_until
             return self._release(now)
+        pieces = self._clean_pieces() if self._eager and self._following else []
         if stream.state is not State.LOCKED:
             if self._following:
                 self._good_until = now - tuning.BLOCK // 2
             self._following, self._settled_at = False, 0
-            pieces = self._release(self._good_until - _LATEST_NOTICE)
+            pieces += self._release(self._good_until - _LATEST_NOTICE)
             pieces += self._finished_bursts(self._loud_spans(), now - 2 * SPAN)
             return pieces + self._release(now - self._patience)
-        pieces = []
         if not self._following:
             # Taps from a few more rows will be much better, and so will the carrier.
             waiting = settings.needs_carrier and not stream.has_decisions
@@ -144,6 +151,23 @@ class FixedLagSmoother:
             pieces = self._run_back()
         self._good_until, self._good = now, self._description()
         return pieces + self._release(now - _LOCKED_LAG)
+
+    def _clean_pieces(self) -> list[Equalized]:
+        """Release output that lies on the points, unless the stream may yet object to earlier."""
+        now, limit = self.stream.filter.now, self._settings.alphabet.error_limits[DECISIONS]
+        first = max(self._judged_until, (now - 2 * _LOCKED_LAG) // _CLEAN_BLOCK * _CLEAN_BLOCK)
+        ends = range(first + _CLEAN_BLOCK, now + 1, _CLEAN_BLOCK)
+        latest = self._held[first - self._written :][: len(ends) * _CLEAN_BLOCK]
+        errors = self._misfit(latest).reshape(-1, _CLEAN_BLOCK).mean(axis=1)
+        for end, error in zip(ends, errors, strict=True):
+            self._judged_until = end
+            if not error < _CLEAN_SHARE * limit:
+                self._poor_until = end
+            elif end > self._poor_until + _LOCKED_LAG:
+                # A block's last few symbols may be junk and yet not spoil it.
+                self._clean_until = end - _CLEAN_BLOCK // 4
+        self._good_until = max(self._good_until, self._clean_until)
+        return self._release(self._clean_until)
 
     def _run_back(self) -> list[Equalized]:
         """Put the present taps' output in place of the held one, from where it fits better."""
@@ -181,12 +205,16 @@ class FixedLagSmoother:
         self._held[change:] = again[change:]
         self._good_until = min(self._good_until, self._written + change)
         pieces += self._release(self._good_until)
+        if self.stream.finds != self._finds and 0 < self._good_until == self._written:
+            pieces += self._release(self._written + _BREAK)
+        self._finds = self.stream.finds
         self._good = self._description()
         # The stream places an onset only roughly, and one in noise not at all.
         rise = spans[-1][0] if spans and spans[-1][1] > now - SPAN else -1
         is_onset = rise > max(self._written, onset - tuning.LONGEST_BLOCK)
         pieces += self._release(min(rise if is_onset else onset - 2 * tuning.BLOCK, now))
-        self._following, self._good_until = True, now
+        self._following, self._good_until, self._poor_until = True, now, now
+        self._judged_until = -(-now // _CLEAN_BLOCK) * _CLEAN_BLOCK
         return pieces
 
     def _samples(self, first: int, end: int) -> np.ndarray:
@@ -207,7 +235,7 @@ class FixedLagSmoother:
         """Release the spans that ended by `until`, if they were locked or can be on their own."""
         pieces = []
         for first, end in spans:
-            if end > until or end <= max(self._bursts_tried_until, self._written):
+            if end > until or end <= self._bursts_tried_until:
                 continue
             self._bursts_tried_until = end + SPAN
             if first < self._good_until and abs(end - self._good_until) < _LATEST_NOTICE:
