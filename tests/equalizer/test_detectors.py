@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from blindeq import Equalizer, equalize
@@ -130,6 +130,8 @@ def test_silence_stays_silent_and_a_new_channel_is_learnt_unaided(detector):
 
 
 @settings(max_examples=25)
+# The longest feedback filter, started at the earliest place that a burst may begin.
+@example(num_taps=1, sps=1, constellation="qpsk", detector="sequence", size=3000, seed=890)
 @given(
     num_taps=st.integers(1, 30),
     sps=st.integers(1, 3),

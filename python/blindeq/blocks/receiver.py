@@ -150,12 +150,8 @@ class receiver(LargeBuffers, SafeBlock, gr.basic_block):
         # Input tags by their sample, and then by their symbol, both from the stream's start.
         self._untimed_tags: deque[tuple[int, Any]] = deque()
         self._timed_tags: deque[tuple[int, Any]] = deque()
-        self._made, self._next_status, self._tagged_lock, self._slips = (
-            0,
-            _STATUS_INTERVAL,
-            False,
-            0,
-        )
+        self._made = self._slips = 0
+        self._next_status, self._tagged_lock = _STATUS_INTERVAL, False
 
     def _obey(self, message: Any) -> None:
         commands = commands_in(message)

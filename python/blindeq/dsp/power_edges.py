@@ -63,3 +63,13 @@ def loud_spans(powers: np.ndarray, quiet: float | None = None) -> np.ndarray:
     )
     is_loud = means > np.exp(LEAST_STEP) * (means.min() if quiet is None else quiet)
     return edges[np.diff(is_loud, prepend=False, append=False)].reshape(-1, 2)
+
+
+def signal_spans(powers: np.ndarray) -> np.ndarray:
+    """Return the spans between gaps, which lie a step above a tenth of the signal's power."""
+    if not powers.any():
+        return np.zeros((0, 2), int)
+    # The median by energy is the signal's power, however much of the record is quiet.
+    ranked = np.sort(powers).astype(float)
+    typical = ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)]
+    return loud_spans(powers, quiet=typical / 10)

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,15 @@ from blindeq.equalizer.array.record import array_result, separated_pieces
 from blindeq.equalizer.array.shapes import array_settings, samples_by_time
 from blindeq.equalizer.baselines import BASELINES, baseline_history
 from blindeq.equalizer.detection.choice import recovers_carrier
-from blindeq.equalizer.detection.pieces import PieceDetector, through_stage
+from blindeq.equalizer.detection.record import PieceDetector, through_stage
 from blindeq.equalizer.modulations.conversion import check_uses
-from blindeq.equalizer.modulations.pieces import RecordConverter
+from blindeq.equalizer.modulations.record import RecordConverter
 from blindeq.equalizer.offline.preamble import checked_preamble, start_at_preamble
 from blindeq.equalizer.offline.smoother import (
-    MOVING_ADVANTAGE,
+    SHORTEST_MOVING,
     FixedLagSmoother,
     joined_pieces,
-    mean_misfit,
+    moving_is_better,
     moving_pieces,
 )
 from blindeq.equalizer.offline.static import StaticChannelFit
@@ -111,28 +110,32 @@ def equalize_pieces(
     parameters["carrier_recovery"] = recovers_carrier(
         parameters.get("carrier_recovery", False), parameters.get("constellation", "qpsk"), detector
     )
-    yield from record_pieces(chunks, checked_settings(**parameters), detector)
-
-
-def record_pieces(
-    chunks: Iterable[np.ndarray], settings: Settings, detector: str
-) -> Iterator[Equalized]:
-    """Yield the pieces of a record of one input, detected and with their estimates."""
+    settings = checked_settings(**parameters)
     check_uses(settings, detector=detector != "linear")
     converter = RecordConverter(settings)
-    linear = partial(linear_pieces, settings=converter.plain, kind=converter.smoother_type)
     plain = (converter.samples(checked_samples(chunk)) for chunk in chunks)
-    if settings.modulation.one_rail:
-        pieces = linear(plain)
-    else:
-        pieces = through_stage(PieceDetector(converter.plain, detector), plain, linear)
-    return map(converter.piece, pieces)
+    yield from map(converter.piece, plain_pieces(plain, converter, detector))
 
 
-def linear_pieces(
-    chunks: Iterable[np.ndarray],
-    settings: Settings,
-    kind: type[FixedLagSmoother] = FixedLagSmoother,
+def plain_pieces(
+    chunks: Iterable[np.ndarray], converter: RecordConverter, detector: str
+) -> Iterator[Equalized]:
+    """Yield the pieces of a converter's samples, detected and with their estimates."""
+    settings = converter.plain
+
+    def linear(chunks: Iterable[np.ndarray]) -> Iterator[Equalized]:
+        return _linear_pieces(chunks, settings, converter.smoother_type)
+
+    if settings.real_taps:
+        return linear(chunks)
+    if settings.inputs > 1:
+        by_time = (chunk.reshape(-1, settings.inputs) for chunk in chunks)
+        return (array_result([[piece]], settings) for piece in linear(by_time))
+    return through_stage(PieceDetector(settings, detector), chunks, linear)
+
+
+def _linear_pieces(
+    chunks: Iterable[np.ndarray], settings: Settings, kind: type[FixedLagSmoother]
 ) -> Iterator[Equalized]:
     """Yield the linear equalizer's pieces: a smoother's, or one if still taps serve as well."""
     chunks, head, size = iter(chunks), [], 0
@@ -149,16 +152,10 @@ def _best_pieces(
     samples: np.ndarray, settings: Settings, kind: type[FixedLagSmoother]
 ) -> list[Equalized]:
     still = kind.still(samples, settings)
-    if still.symbols.size < settings.rows(24):
+    if still.symbols.size < settings.rows(SHORTEST_MOVING):
         return [still]
     pieces = list(moving_pieces([samples], settings, kind))
-    locked = np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
-    locked[-settings.span :] = False
-    if not locked.any():
-        return [still]
-    moving = np.concatenate([piece.symbols for piece in pieces])
-    errors = [mean_misfit(symbols[locked], settings) for symbols in (moving, still.symbols)]
-    return pieces if not still.locked or errors[0] < MOVING_ADVANTAGE * errors[1] else [still]
+    return pieces if moving_is_better([pieces], [still], settings) else [still]
 
 
 def _baseline(samples: np.ndarray, settings: Settings, method: str) -> Equalized:

@@ -17,11 +17,6 @@ class Estimated(Protocol):
     def channel(self) -> np.ndarray: ...
 
 
-class Estimable(Protocol):
-    @property
-    def estimates(self) -> Estimated: ...
-
-
 @dataclass(frozen=True)
 class Equalized:
     """The symbols of a record or burst, and how they were made.
@@ -35,7 +30,7 @@ class Equalized:
     too_short: the record cannot determine this many taps, and was passed on as it came.
     preamble_found: the symbols were moved and turned to begin with the preamble.
     dc_offset: what was taken off the samples first, if they showed a DC offset.
-    excerpt: what `sinr_db` and `channel` are estimated from, when they are first read.
+    estimates: what makes `sinr_db` and `channel`, when they are first read.
 
     From several inputs, `taps` is (inputs, num_taps), whose convolutions add up, `dc_offset` has an
     entry for each input, and `channel` is empty. With several outputs, all but `too_short`,
@@ -51,17 +46,17 @@ class Equalized:
     too_short: bool = False
     preamble_found: bool = False
     dc_offset: complex = 0j
-    excerpt: Estimable | None = field(default=None, repr=False, compare=False, kw_only=True)
+    estimates: Estimated | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
     def sinr_db(self) -> float:
         """The symbols' signal over their noise and interference, or NaN if there are too few."""
-        return math.nan if self.excerpt is None else self.excerpt.estimates.sinr_db
+        return math.nan if self.estimates is None else self.estimates.sinr_db
 
     @property
     def channel(self) -> np.ndarray:
         """The response to one symbol at the input's rate, up to delay and phase, or nothing."""
-        return np.zeros(0, complex) if self.excerpt is None else self.excerpt.estimates.channel
+        return np.zeros(0, complex) if self.estimates is None else self.estimates.channel
 
 
 def dc_as_reported(dc: np.ndarray) -> Any:

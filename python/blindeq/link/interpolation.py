@@ -1,4 +1,9 @@
-"""Reading a signal between its samples: fractional delays, and a sample clock that is off."""
+"""Reading a signal between its samples: fractional delays, and a sample clock that is off.
+
+The kernel is that of `dsp.interpolation`, but not its `Resampler`. That rounds times to -60 dB in
+single precision, where a simulated channel must be cleaner than any receiver, and the same to the
+bit for any chunking.
+"""
 
 import functools
 

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from blindeq.equalizer.alphabet import alphabet_of
-from blindeq.equalizer.array.record import array_result
 from blindeq.equalizer.array.shapes import array_settings
 from blindeq.equalizer.detection.choice import recovers_carrier
-from blindeq.equalizer.detection.pieces import PieceDetector, through_stage
+from blindeq.equalizer.detection.record import PieceDetector, through_stage
 from blindeq.equalizer.modulations.conversion import check_uses
-from blindeq.equalizer.modulations.pieces import RecordConverter
+from blindeq.equalizer.modulations.record import RecordConverter
 from blindeq.equalizer.offline.runs import Run, runs_of
 from blindeq.equalizer.offline.smoother import FixedLagSmoother
-from blindeq.equalizer.record import linear_pieces
+from blindeq.equalizer.record import plain_pieces
 from blindeq.equalizer.result import Equalized, Estimated
 from blindeq.equalizer.settings import checked_settings
 from blindeq.receiver.continuous_phase import ContinuousPhase
@@ -53,7 +52,7 @@ class Receiver:
         check_uses(self.settings, detector=detector != "linear")
         # Between its two sides, a modulation is plain BPSK or QPSK, and so are these settings.
         self._modulation, self._converter = self.settings.modulation, RecordConverter(self.settings)
-        self._samples_per_symbol = self.settings.sps
+        self._samples_per_symbol, self._detector = self.settings.sps, detector
         self.settings = self._converter.plain
         self._stage: PieceDetector | ContinuousPhase | None = None
         if detector != "linear":
@@ -118,26 +117,14 @@ class Receiver:
             if (rest := self.front_end.finish()) is not None:
                 yield rest.T
 
-        def estimated(chunks: Iterator[np.ndarray]) -> Iterator[Equalized]:
-            if self.settings.inputs > 1:
-                by_time = (chunk.reshape(-1, self.settings.inputs) for chunk in chunks)
-                return (array_result([[piece]], self.settings) for piece in linear(by_time))
-            return through_stage(PieceDetector(self.settings, "linear"), chunks, linear)
-
         def equalized(chunks: Iterator[np.ndarray]) -> Iterator[Equalized]:
-            if self._modulation.one_rail:
-                return linear(chunks)
-            if isinstance(self._stage, PieceDetector):
-                return through_stage(self._stage, chunks, linear)
-            if self._stage is None:
-                return estimated(chunks)
-            return through_stage(self._stage, map(np.ravel, chunks), estimated)
+            plain = partial(plain_pieces, converter=self._converter, detector=self._detector)
+            chunks = map(self._converter.samples, chunks)
+            if isinstance(self._stage, ContinuousPhase):
+                return through_stage(self._stage, map(np.ravel, chunks), plain)
+            return map(self._converter.piece, plain(chunks))
 
-        def converted(chunks: Iterator[np.ndarray]) -> Iterator[Equalized]:
-            return map(self._converter.piece, equalized(map(self._converter.samples, chunks)))
-
-        linear = partial(linear_pieces, settings=self.settings, kind=self._converter.smoother_type)
-        return runs_of(baseband(), converted, self._samples_per_symbol)
+        return runs_of(baseband(), equalized, self._samples_per_symbol)
 
     def _smoothers(self) -> list[FixedLagSmoother]:
         beside = [self._stage.smoother] if isinstance(self._stage, ContinuousPhase) else []

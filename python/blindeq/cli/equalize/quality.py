@@ -109,8 +109,8 @@ class TypicalEstimates:
     def add(self, piece: Equalized) -> None:
         """Take in the next locked piece."""
         self._symbols += piece.symbols.size
-        while piece.excerpt and len(self._kept) * self._spacing < self._symbols:
-            self._kept.append(piece.excerpt.estimates)
+        while piece.estimates and len(self._kept) * self._spacing < self._symbols:
+            self._kept.append(piece.estimates)
             if len(self._kept) == _MOST_ESTIMATES:
                 self._kept, self._spacing = self._kept[::2], 2 * self._spacing
 

@@ -1,14 +1,13 @@
 """The blind estimates with several inputs: each output's SINR, and no channel."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from blindeq.equalizer.array.shapes import by_output
 from blindeq.equalizer.detection.estimates import Estimates
 from blindeq.equalizer.detection.excerpt import LONGEST_FIT
-from blindeq.equalizer.result import Estimated
 from blindeq.equalizer.settings import Settings
 
 
@@ -23,14 +22,8 @@ class ArrayEstimates:
         return by_output([each.sinr_db if each else math.nan for each in self._estimates])
 
 
-class ArrayExcerpt(NamedTuple):
-    """Stands for an `Excerpt` in a result from several inputs."""
-
-    estimates: Estimated
-
-
 def output_estimates(symbols: np.ndarray, settings: Settings) -> Estimates:
     """Return the estimates from a run of symbols, less those that its edges may have spoilt."""
     edge = min(settings.span, symbols.size // 8)
-    telling = symbols[edge : symbols.size - edge][-LONGEST_FIT:].copy()
-    return Estimates(settings, telling[:0], telling[:0], telling)
+    interior = symbols[edge : symbols.size - edge][-LONGEST_FIT:].copy()
+    return Estimates(settings, interior[:0], interior[:0], interior)

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from blindeq.equalizer.array.estimates import ArrayEstimates, ArrayExcerpt, output_estimates
+from blindeq.equalizer.array.estimates import ArrayEstimates, output_estimates
 from blindeq.equalizer.array.finder import DistinctFinder
 from blindeq.equalizer.array.referee import Referee
 from blindeq.equalizer.array.shapes import by_output, taps_by_input
 from blindeq.equalizer.offline.smoother import (
-    MOVING_ADVANTAGE,
+    SHORTEST_MOVING,
     FixedLagSmoother,
     gathered_pieces,
     joined_pieces,
-    mean_misfit,
+    moving_is_better,
 )
 from blindeq.equalizer.offline.static import StaticChannelFit
 from blindeq.equalizer.result import Equalized
@@ -27,9 +27,9 @@ def separated_pieces(
 ) -> list[list[Equalized]]:
     """Return each of several outputs' pieces, from still taps unless moving ones do better."""
     still = _still(samples, settings, outputs)
-    if still[0].symbols.size >= settings.rows(24):
+    if still[0].symbols.size >= settings.rows(SHORTEST_MOVING):
         moving = _moving(samples, settings, outputs)
-        if _log_misfit(moving, still, settings) < np.log(MOVING_ADVANTAGE):
+        if moving_is_better(moving, still, settings):
             return moving
     return [[result] for result in still]
 
@@ -48,7 +48,7 @@ def array_result(outputs: list[list[Equalized]], settings: Settings) -> Equalize
     )
     results = [replace(each, taps=taps_by_input(each.taps, settings)) for each in results]
     values = {name: by_output([getattr(each, name) for each in results]) for name in _BY_OUTPUT}
-    return replace(results[0], **values, excerpt=ArrayExcerpt(estimates))
+    return replace(results[0], **values, estimates=estimates)
 
 
 def _still(samples: np.ndarray, settings: Settings, outputs: int) -> list[Equalized]:
@@ -89,18 +89,3 @@ def _moving(samples: np.ndarray, settings: Settings, outputs: int) -> list[list[
         ]
         for own, smoother in zip(pieces, smoothers, strict=True)
     ]
-
-
-def _log_misfit(moving: list[list[Equalized]], still: list[Equalized], settings: Settings) -> float:
-    """Return the mean log of the moving outputs' misfit over the still ones', in any order."""
-    logs = []
-    for pieces, fixed in zip(moving, still, strict=True):
-        locked = np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
-        locked[-settings.span :] = False
-        if locked.any():
-            symbols = np.concatenate([piece.symbols for piece in pieces])
-            rival = mean_misfit(fixed.symbols[locked], settings) if fixed.locked else 1.0
-            logs.append(np.log(mean_misfit(symbols[locked], settings) / rival))
-        elif fixed.locked:
-            logs.append(-np.log(mean_misfit(fixed.symbols, settings)))
-    return float(np.mean(logs)) if logs else 0.0

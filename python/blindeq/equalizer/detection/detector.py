@@ -22,6 +22,8 @@ _LEAST_REACH, _MOST_REACH = 16, 128
 # Samples either way in the feed-forward filter, whose design costs their cube.
 _MOST_FORWARD_SAMPLES = 192
 _LEAST_FORWARD_SYMBOLS = 4
+# Symbols, either way, within which the linear output's power places the edge of a burst.
+EDGE_DOUBT = 12
 # The carrier loop's noise bandwidth over the symbol rate, at the least and at the most.
 # Two points tolerate a wide loop, which follows a satellite's Doppler.
 _BANDWIDTH, _BINARY_BANDWIDTH = 0.007, 0.025
@@ -41,7 +43,7 @@ class Reach(NamedTuple):
     @property
     def margin(self) -> int:
         """The symbols that a detector reads or writes outside the range that it is given."""
-        return 2 * self.channel + SEQUENCE_LAG
+        return 2 * self.channel + SEQUENCE_LAG + EDGE_DOUBT
 
 
 def reach_of(linear_delay: int, sps: int) -> Reach:

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import label, uniform_filter1d
 
 from blindeq.dsp.fir import usable_samples
+from blindeq.dsp.power_edges import signal_spans
 from blindeq.equalizer.detection.channel_fit import without_impulses
 from blindeq.equalizer.detection.detector import reach_of
 from blindeq.equalizer.detection.estimates import Estimates
@@ -16,8 +16,6 @@ from blindeq.equalizer.settings import Settings
 
 # At this many symbols, estimating the channel costs under 0.05 dB.
 LONGEST_FIT = 4096
-# Averaged over this many symbols, not even a noisy burst's power falls to a quarter.
-_POWER_SPAN = 49
 
 
 class Filtering(NamedTuple):
@@ -66,25 +64,26 @@ class Excerpt:
 
     @cached_property
     def bursts(self) -> list[tuple[int, int]]:
-        """The ranges between gaps, which fall to a quarter of the usual power and end at half."""
-        power = uniform_filter1d(np.minimum(np.abs(self.output), 2) ** 2, _POWER_SPAN)
-        if not power.any():
-            return []
-        usual = np.median(power[power >= power.max() / 4])
-        dips = label(power < usual / 2)[0]
-        loud = ~np.isin(dips, dips[power < usual / 4])
-        edges = np.flatnonzero(np.diff(loud, prepend=False, append=False)).tolist()
-        return list(zip(edges[::2], edges[1::2], strict=True))
+        """The ranges between gaps."""
+        return list(map(tuple, signal_spans(np.minimum(np.abs(self.output), 2) ** 2).tolist()))
 
     @property
-    def telling(self) -> slice:
+    def interior(self) -> slice:
         """The end of the longest burst, less the symbols that its edges may have spoilt."""
         first, end = max(self.bursts, key=lambda burst: burst[1] - burst[0], default=(0, 0))
         edge = min(self.settings.span, (end - first) // 8)
         return slice(max(first + edge, end - edge - LONGEST_FIT), end - edge)
 
+    @property
+    def sinr_db(self) -> float:
+        return self._estimates.sinr_db
+
+    @property
+    def channel(self) -> np.ndarray:
+        return self._estimates.channel
+
     @cached_property
-    def estimates(self) -> Estimates:
-        first, end, settings = self.telling.start, self.telling.stop, self.settings
+    def _estimates(self) -> Estimates:
+        first, end, settings = self.interior.start, self.interior.stop, self.settings
         samples = self.input(first, end + reach_of(settings.delay, settings.sps).forward)
         return Estimates(settings, samples, self.with_carrier(first, end), self.output[first:end])

@@ -8,9 +8,9 @@ to burst digital transmission", IEEE Transactions on Information Theory 29(4), 1
 """
 
 import numpy as np
-from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from blindeq.equalizer.carrier import line_frequency
 from blindeq.equalizer.detection.sinr import (
     envelope_sinr_db,
     noise_share,
@@ -63,7 +63,5 @@ def with_carrier_of(standing: np.ndarray, spinning: np.ndarray) -> np.ndarray:
 
 def _line_phase(line: np.ndarray, span: int) -> np.ndarray:
     """Return the unwrapped phase of the strongest spectral line, as it wanders."""
-    size = fft.next_fast_len(4 * line.size)
-    frequency = 2 * np.pi * fft.fftfreq(size)[np.argmax(np.abs(fft.fft(line, size)))]
-    ramp = frequency * np.arange(line.size)
+    ramp = line_frequency(line) * np.arange(line.size)
     return smooth_phase(line * np.exp(-1j * ramp), span) + ramp

@@ -54,11 +54,9 @@ def _judge(
     for n in range(BLOCK):
         value, error = complex(linear[uint32(n)]), complex(errors[uint32(n)])
         product = value * soft[uint32(n)].conjugate()
-        correlation, steps, earlier = (
-            correlation + product,
-            steps + product * earlier.conjugate(),
-            product,
-        )
+        correlation += product
+        steps += product * earlier.conjugate()
+        earlier = product
         value -= points[nearest_index(grid, state.cells_per_unit, value)]
         linear_error += min(value.real**2 + value.imag**2, 1.0)
         feedback_error += min(error.real**2 + error.imag**2, 1.0)

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from blindeq.equalizer.detection.channel_fit import without_impulses
-from blindeq.equalizer.detection.detector import Detector, reach_of
+from blindeq.equalizer.detection.detector import EDGE_DOUBT, Detector, reach_of
 from blindeq.equalizer.detection.excerpt import LONGEST_FIT, Excerpt
-from blindeq.equalizer.detection.hindsight import EDGE_DOUBT, detect_stretch, start_at_onset
 from blindeq.equalizer.detection.learning import learn, start_amid, take_linear_decisions
+from blindeq.equalizer.detection.noncausal import detect_stretch, start_at_onset
 from blindeq.equalizer.detection.slicer import slicer_of
 
 # All in symbols. A fit reaches back into earlier output to get the usual length.

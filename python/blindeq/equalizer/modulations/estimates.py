@@ -1,7 +1,6 @@
 """The blind estimates of SINR and channel, for a modulation that is equalized as a plain one."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -32,10 +31,6 @@ class RailEstimates:
         first = max(min(rail.size // 2, settings.longest_search - rail.size), 0)
         return cls(settings, parts[first * settings.sps :], rail[first + settings.delay :])
 
-    @property
-    def estimates(self) -> "RailEstimates":
-        return self
-
     @cached_property
     def sinr_db(self) -> float:
         """Two values of a rail are a QPSK symbol of the same SINR."""
@@ -63,19 +58,15 @@ def plain_estimates(stream: LinearStream) -> Estimated:
 class ConvertedEstimates:
     """The plain equalizer's estimates, in terms of the symbols as sent."""
 
-    def __init__(self, plain: Callable[[], Estimated], conversion: Conversion) -> None:
+    def __init__(self, plain: Estimated, conversion: Conversion) -> None:
         self._plain, self._conversion = plain, conversion
-
-    @property
-    def estimates(self) -> Estimated:
-        return self
 
     @property
     def sinr_db(self) -> float:
         # Half of a unipolar signal's power is its mean.
         unipolar = self._conversion.modulation.unipolar
-        return self._plain().sinr_db + 10 * math.log10(1 + unipolar)
+        return self._plain.sinr_db + 10 * math.log10(1 + unipolar)
 
     @property
     def channel(self) -> np.ndarray:
-        return self._conversion.response(self._plain().channel) / self._conversion.gain
+        return self._conversion.response(self._plain.channel) / self._conversion.gain

@@ -55,7 +55,7 @@ class RailSmoother(FixedLagSmoother):
         return replace(burst, carrier_offset=burst.carrier_offset + self.stream.carrier_offset)
 
     def _description(self) -> Equalized:
-        return replace(super()._description(), excerpt=RailEstimates.of_stream(self.stream))
+        return replace(super()._description(), estimates=RailEstimates.of_stream(self.stream))
 
 
 class UnipolarSmoother(RailSmoother):
@@ -94,7 +94,7 @@ def _on_carrier(record: np.ndarray, phases: np.ndarray, settings: Settings) -> E
         result,
         locked=result.locked and bool(along < standing_limit(across)),
         carrier_offset=float((phases[end] - phases[first]) / (end - first) * sps / (2 * np.pi)),
-        excerpt=RailEstimates(settings, parts[first : end + 1], result.symbols[signal]),
+        estimates=RailEstimates(settings, parts[first : end + 1], result.symbols[signal]),
     )
 
 

@@ -11,7 +11,7 @@ from blindeq.equalizer.detection.preamble_stream import MOST_FOUND, PreambleStre
 from blindeq.equalizer.detection.stages import Stage, last_stage
 from blindeq.equalizer.modulations.conversion import Conversion, from_parts
 from blindeq.equalizer.modulations.estimates import ConvertedEstimates, plain_estimates
-from blindeq.equalizer.modulations.front import Front
+from blindeq.equalizer.modulations.mixer import Mixer
 from blindeq.equalizer.modulations.rail_stream import RailStream
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.linear import LinearStream
@@ -41,7 +41,7 @@ class ModulatedStream:
             self._stream = LinearStream(plain, taps[0])
             word = None if preamble is None else conversion.plain_word(preamble)
             self._stage = last_stage(self._stream, detector, word)
-        self._front, self.delay = Front(conversion), -(-self._stage.delay // conversion.rails)
+        self._mixer, self.delay = Mixer(conversion), -(-self._stage.delay // conversion.rails)
         # A row that waits, so that the delay is a whole number of symbols.
         self._waiting = np.zeros(self._stage.delay % conversion.rails, np.complex64)
         self._now, self._unturned_at = 0, self.delay
@@ -53,11 +53,11 @@ class ModulatedStream:
         """Fill `symbols` up to the next event, and return how many were made."""
         sps, done, before = self._conversion.settings.sps, 0, self._status()
         while done < symbols.shape[-1]:
-            count = min(symbols.shape[-1] - done, self._front.room // sps)
+            count = min(symbols.shape[-1] - done, self._mixer.room // sps)
             part = samples[done * sps : (done + count) * sps]
-            rows = self._rows(self._front.converted(part), symbols.shape[:-1], stop_at_new_taps)
+            rows = self._rows(self._mixer.converted(part), symbols.shape[:-1], stop_at_new_taps)
             made = rows.shape[-1] // self._conversion.rails
-            self._front.move_on(part[: made * sps])
+            self._mixer.move_on(part[: made * sps])
             self._put_out(rows, symbols[..., done : done + made])
             done += made
             if stop_at_new_taps or self._status() != before:
@@ -100,7 +100,7 @@ class ModulatedStream:
         return [self._found.popleft() for _ in range(len(self._found))]
 
     def relearn(self) -> None:
-        self._front.forget()
+        self._mixer.forget()
         self._stage.relearn()
 
     def estimates(self) -> ConvertedEstimates:
@@ -108,7 +108,7 @@ class ModulatedStream:
         plain = (
             plain_estimates(stream) if isinstance(stream, RailStream) else self._stage.estimates()
         )
-        return ConvertedEstimates(lambda: plain, self._conversion)
+        return ConvertedEstimates(plain, self._conversion)
 
     @property
     def taps(self) -> np.ndarray:
@@ -136,7 +136,7 @@ class ModulatedStream:
 
     @property
     def dc_offset(self) -> Any:
-        return self._conversion.dc_offset(self._front.dc, self._stream.dc_offset)
+        return self._conversion.dc_offset(self._mixer.dc, self._stream.dc_offset)
 
     @property
     def frozen(self) -> bool:
@@ -144,4 +144,4 @@ class ModulatedStream:
 
     @frozen.setter
     def frozen(self, frozen: bool) -> None:
-        self._stream.frozen = self._front.frozen = frozen
+        self._stream.frozen = self._mixer.frozen = frozen

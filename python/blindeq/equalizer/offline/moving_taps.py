@@ -50,7 +50,7 @@ def with_moving_taps(runs: Iterable[Run], settings: Settings) -> Iterator[Equali
         elif resting:
             resting -= 1
         elif is_long and settings.total_taps <= _MOST_TAPS:
-            tracked = _decided(piece.symbols[inner].astype(complex), settings)
+            tracked = _decided(piece.symbols[inner], settings)
             best = _best_output(_rows(samples, piece, inner, settings), tracked, settings)
             is_worthwhile = best.error < _WORTHWHILE * tracked.error
             rest = resting = 0 if is_worthwhile else min(2 * rest + 1, _LONGEST_REST)
@@ -102,7 +102,7 @@ def _best_output(rows: np.ndarray, tracked: _Output, settings: Settings) -> _Out
 
 
 def _decided(symbols: np.ndarray, settings: Settings) -> _Output:
-    alphabet = settings.alphabet
+    alphabet, symbols = settings.alphabet, symbols.astype(complex)
     if alphabet.points is None:
         decisions = np.exp(1j * np.angle(symbols))
     else:

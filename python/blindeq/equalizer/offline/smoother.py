@@ -5,6 +5,7 @@ latest symbols are held back; once it has settled on a signal, its taps are run 
 A burst that is over before the stream has locked gets taps of its own.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -26,7 +27,8 @@ from blindeq.equalizer.stream.states import State
 from blindeq.equalizer.targets import DECISIONS
 
 # Short windows flatter themselves, so following the channel has to win clearly.
-MOVING_ADVANTAGE = 0.75
+_MOVING_ADVANTAGE = 0.75
+SHORTEST_MOVING = 24  # Symbols a tap. A shorter record keeps one set of taps.
 _PIECE_SYMBOLS = 4096
 _STEP = 1024  # symbols after which output is released, if nothing else has happened
 # Symbols. A disturbance in the last third of a block may show only at the end of the next one.
@@ -87,10 +89,8 @@ class FixedLagSmoother:
             symbols = np.empty(min(stop - now, len(samples) // settings.sps), np.complex64)
             before, slips = stream.state, stream.slips
             made = stream.advance(samples, symbols, stop_at_new_state=True)
-            self._held, samples = (
-                np.append(self._held, symbols[:made]),
-                samples[made * settings.sps :],
-            )
+            self._held = np.append(self._held, symbols[:made])
+            samples = samples[made * settings.sps :]
             if stream.slips != slips:
                 self.slips.append(now + made - settings.delay)
             if now + made == stop or stream.state is not before:
@@ -326,15 +326,33 @@ def _finished(pieces: list[Equalized], settings: Settings) -> Equalized:
     return replace(piece, symbols=without_phase_noise(settings.alphabet, piece.symbols))
 
 
-def mean_misfit(symbols: np.ndarray, settings: Settings) -> float:
-    """Return how far symbols are from the constellation, with a limit on what one can add."""
-    misfit = settings.alphabet.misfit(symbols, settings.carrier_recovery)
-    return float(np.mean(np.minimum(misfit, 4))) + 1e-6
+def moving_is_better(
+    moving: list[list[Equalized]], still: list[Equalized], settings: Settings
+) -> bool:
+    """Compare the outputs' pieces with their results from still taps, in any order of signals.
+
+    The measure is the geometric mean of the ratio of their misfits. No lock has a misfit of 1.
+    """
+
+    def misfit(symbols: np.ndarray) -> float:
+        squares = settings.alphabet.misfit(symbols, settings.carrier_recovery)
+        return float(np.mean(np.minimum(squares, 4))) + 1e-6
+
+    ratios = []
+    for pieces, fixed in zip(moving, still, strict=True):
+        locked = np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
+        locked[-settings.span :] = False
+        if locked.any():
+            own = misfit(np.concatenate([piece.symbols for piece in pieces])[locked])
+            ratios.append(own / (misfit(fixed.symbols[locked]) if fixed.locked else 1))
+        elif fixed.locked:
+            ratios.append(1 / misfit(fixed.symbols))
+    return math.prod(ratios) < _MOVING_ADVANTAGE ** len(ratios)
 
 
 def joined_pieces(pieces: list[Equalized]) -> Equalized:
     """Return consecutive pieces as one, described by the locked ones if there are any."""
-    telling = [piece for piece in pieces if piece.locked] or pieces
-    cost = dispersion_of(np.concatenate([piece.symbols for piece in telling]))
+    locked = [piece for piece in pieces if piece.locked] or pieces
+    cost = dispersion_of(np.concatenate([piece.symbols for piece in locked]))
     symbols = np.concatenate([piece.symbols for piece in pieces])
-    return replace(telling[-1], symbols=symbols, cost=cost)
+    return replace(locked[-1], symbols=symbols, cost=cost)

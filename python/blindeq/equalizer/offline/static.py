@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from blindeq.dsp.fir import split_samples
-from blindeq.dsp.power_edges import loud_spans
+from blindeq.dsp.power_edges import signal_spans
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition import significance
 from blindeq.equalizer.acquisition.channel import fit_channel
@@ -127,11 +127,7 @@ class StaticChannelFit:
         impulses = powers > _IMPULSE * np.quantile(powers, 0.9, axis=1, keepdims=True)
         if impulses.any() and uniform_filter1d(impulses.mean(axis=0), 32).max() < 0.3:
             record[:, impulses], powers[impulses] = 0, 0
-        powers = powers.mean(axis=0)
-        # The median by energy is the signal's power, however much of the record is quiet.
-        ranked = np.sort(powers)
-        typical = ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)]
-        loud = loud_spans(powers, quiet=typical / 10)
+        loud = signal_spans(powers.mean(axis=0))
         first, end = (int(loud[0, 0]), int(loud[-1, 1])) if loud.size else (0, 0)
         return (first, end) if end - first >= self._shortest else (0, self._count)
 

@@ -10,7 +10,7 @@ from blindeq.equalizer.modulations.dc import BLOCK, FEWEST_BLOCKS, believed_dc, 
 _MEMORY = 16  # Estimates whose blocks are kept. The error is then 37 dB under the signal.
 
 
-class Front:
+class Mixer:
     """Takes off samples of shape (n,) or (n, inputs) their DC offset and then their turns.
 
     The offset is what earlier samples have shown. A unipolar signal keeps its mean.

@@ -4,14 +4,12 @@ import numpy as np
 
 from blindeq.equalizer.detection.channel_fit import ChannelFit
 from blindeq.equalizer.detection.design import design_filters
-from blindeq.equalizer.detection.detector import Detector
+from blindeq.equalizer.detection.detector import EDGE_DOUBT, Detector
 from blindeq.equalizer.detection.phase import smooth_phase
 
 # The share of the noise that holding the filters still may add, and the fewest symbols to hold.
 _STALENESS = 0.02
 _LEAST_HOLD = 64
-# Symbols, either way, within which the linear output's power places the edge of a burst.
-EDGE_DOUBT = 12
 # Symbols by which a guess at a burst's first one is judged.
 _TRIAL_SYMBOLS = 48
 # About as many symbols as the carrier loop averages, which sees only the past.
@@ -25,10 +23,8 @@ def detect_stretch(
 
     The record's samples end at symbol `samples_end`.
     """
-    onset, frequency = (
-        detector.position,
-        detector.frequency(first, min(end, samples_end - EDGE_DOUBT)),
-    )
+    onset = detector.position
+    frequency = detector.frequency(first, min(end, samples_end - EDGE_DOUBT))
     hold = int(min(max(fit.symbols_until_stale(_STALENESS), _LEAST_HOLD), 2 * (end - first)))
     end = min(end + EDGE_DOUBT, samples_end)
     stop = min(end + detector.lag, samples_end - detector.filters.last_sample // detector.sps)

@@ -75,11 +75,11 @@ class PieceDetector:
             self._rotation *= splicer.rotation
             # A deep null can leave the linear output too noisy for lock, and the feedback's clean.
             if splicer.replaced_most:
-                changes = {"locked": True, "cost": dispersion_of(excerpt.output[excerpt.telling])}
+                changes = {"locked": True, "cost": dispersion_of(excerpt.output[excerpt.interior])}
         self._output = excerpt.output[-LONGEST_FIT:]
         for piece in pieces:
             symbols = excerpt.output[done : done + piece.symbols.size].copy()
-            yield replace(piece, symbols=symbols, excerpt=excerpt, **changes)
+            yield replace(piece, symbols=symbols, estimates=excerpt, **changes)
             done += symbols.size
 
     def _excerpt_with(self, pieces: list[Equalized]) -> Excerpt:

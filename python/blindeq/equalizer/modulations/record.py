@@ -7,7 +7,7 @@ import numpy as np
 from blindeq.equalizer.modulations.conversion import Conversion, from_parts
 from blindeq.equalizer.modulations.dc import dc_of
 from blindeq.equalizer.modulations.estimates import ConvertedEstimates, plain_estimates
-from blindeq.equalizer.modulations.front import Front
+from blindeq.equalizer.modulations.mixer import Mixer
 from blindeq.equalizer.modulations.rail_record import RailSmoother, UnipolarSmoother
 from blindeq.equalizer.offline.smoother import FixedLagSmoother
 from blindeq.equalizer.result import Equalized, Estimated
@@ -21,7 +21,7 @@ class RecordConverter:
     def __init__(self, settings: Settings) -> None:
         self._modulation = modulation = settings.modulation
         self._conversion = Conversion(settings)
-        self._front, self.plain = Front(self._conversion), self._conversion.plain
+        self._mixer, self.plain = Mixer(self._conversion), self._conversion.plain
         rail_smoother = UnipolarSmoother if modulation.unipolar else RailSmoother
         self.smoother_type = rail_smoother if modulation.one_rail else FixedLagSmoother
         self._written, self._odd_row = 0, np.zeros(0, np.complex64)
@@ -31,8 +31,8 @@ class RecordConverter:
         if not self._modulation.name:
             return samples
         if (inputs := self._conversion.settings.inputs) > 1:
-            return self._front.process(samples.reshape(-1, inputs)).reshape(samples.shape)
-        return self._front.process(samples)
+            return self._mixer.process(samples.reshape(-1, inputs)).reshape(samples.shape)
+        return self._mixer.process(samples)
 
     def whole(self, samples: np.ndarray) -> np.ndarray:
         """Return the plain equalizer's input for a whole record, all of which shows its DC."""
@@ -41,13 +41,13 @@ class RecordConverter:
         sps = self._conversion.settings.sps
         samples = samples[: len(samples) // sps * sps]
         if not self._modulation.unipolar:
-            self._front.dc = dc_of(samples, sps)
-        return self._front.converted(samples)
+            self._mixer.dc = dc_of(samples, sps)
+        return self._mixer.converted(samples)
 
     def estimates(self, stream: LinearStream, latest: Equalized | None) -> Estimated:
         """Return the estimates of the plain equalizer's latest piece, or else of its stream."""
-        plain = latest.excerpt.estimates if latest and latest.excerpt else plain_estimates(stream)
-        return ConvertedEstimates(lambda: plain, self._conversion)
+        plain = latest.estimates if latest and latest.estimates else plain_estimates(stream)
+        return ConvertedEstimates(plain, self._conversion)
 
     def word(self, known: np.ndarray) -> np.ndarray:
         """Return known symbols as the plain equalizer puts them out."""
@@ -62,7 +62,7 @@ class RecordConverter:
         if not self._modulation.name:
             return piece
         conversion, rails, rows = self._conversion, self._conversion.rails, piece.symbols
-        taps, excerpt = piece.taps, piece.excerpt
+        taps = piece.taps
         if self._modulation.one_rail:
             rows, taps = np.append(self._odd_row, rows), from_parts(taps).conj()
             rows, self._odd_row = np.split(rows, [rows.size // rails * rails])
@@ -75,6 +75,6 @@ class RecordConverter:
             delay=piece.delay // rails,
             cost=conversion.cost(piece.cost),
             carrier_offset=piece.carrier_offset * rails,
-            dc_offset=conversion.dc_offset(self._front.dc, piece.dc_offset),
-            excerpt=excerpt and ConvertedEstimates(lambda: excerpt.estimates, conversion),
+            dc_offset=conversion.dc_offset(self._mixer.dc, piece.dc_offset),
+            estimates=piece.estimates and ConvertedEstimates(piece.estimates, conversion),
         )
