@@ -3,6 +3,9 @@
 It is the median of the means of short blocks, which impulses do not move. Filler is left out.
 It is believed only beyond what the spread of those means explains. Unscrambled data can have a
 mean too, but that skews the samples: they reach further to one side of it.
+
+`receiver.dc_offset` cannot serve here. Its signal lies on a carrier, away from the offset, so it
+may average all that it sees, and would take the mean of OQPSK's data or filler for the radio's.
 """
 
 import numpy as np

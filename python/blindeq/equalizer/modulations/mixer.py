@@ -1,4 +1,4 @@
-"""What happens to a stream's samples before the plain equalizer gets them."""
+"""The mixer that takes a modulation's turns off a stream, with the DC removal ahead of it."""
 
 from collections import deque
 
