@@ -92,6 +92,8 @@ class PieceDetector:
         samples = np.concatenate(self._chunks) if len(self._chunks) > 1 else self._chunks[0]
         samples = samples[(origin - self._margin - self._samples_from) * self._settings.sps :]
         self._chunks, self._samples_from = [samples], origin - self._margin
+        # A caller may keep the excerpt, and must not keep a long backlog with it.
+        samples = samples[: (self._written - origin + 2 * self._margin) * self._settings.sps].copy()
         output = np.concatenate([self._output, *(piece.symbols for piece in pieces)])
         if self._rotation != 1:
             output[self._output.size :] *= self._rotation
