@@ -166,14 +166,13 @@ def _read(windows: np.ndarray, since_edge: np.ndarray, search: LineSearch) -> np
         rows = rows[(fit[rows, 2] < search.enough) & (since_edge[rows] > length)]
     phase, frequency, evidence, amplitude, noise = np.ascontiguousarray(fits.transpose(2, 0, 1))
     seen = evidence > _CERTAIN
-    # A window that reaches back past a jump in the clock, or past the end of a burst, is
-    # contradicted by a shorter one. Axis 0 is the longer window and axis 1 the shorter.
+    # A window that reaches back past a jump in the clock is contradicted by a shorter one.
+    # Axis 0 is the longer window and axis 1 the shorter.
     apart = phase[:, None] - phase
     apart = 2 * np.pi * np.abs(apart - np.rint(apart))
     jumped = seen & (apart * amplitude > _AGREEMENT * 2 * noise)
-    ended = amplitude < np.minimum(0.6 * amplitude[:, None], amplitude[:, None] - 3 * noise)
     is_shorter = np.tri(lengths.size, k=-1, dtype=bool)[..., None]
-    evidence = np.where(seen & ~(is_shorter & (jumped | ended)).any(axis=1), evidence, 0)
+    evidence = np.where(seen & ~(is_shorter & jumped).any(axis=1), evidence, 0)
     best = evidence.argmax(axis=0), np.arange(len(windows))
     return np.array([phase[best], frequency[best], evidence[best], lengths[best[0]]])
 

@@ -31,9 +31,6 @@ class DistinctFinder(SignalFinder):
     def search(
         self, window: Window, held_taps: np.ndarray, thorough: bool = False
     ) -> Steps[Finding | None]:
-        # After a disturbance, the signal that this output had comes before any stronger one.
-        if np.count_nonzero(held_taps) > 1 and (own := (yield from self.review(window, held_taps))):
-            return own
         history = self.unclaimed(window.history)
         if history is None:
             return None

@@ -82,10 +82,7 @@ class Referee:
         for output in outputs:
             stream = self._streams[output]
             latest = stream.filter.output_of(stream.filter.taps, 0, rows)
-            # Taps that are held through a disturbance may show any signal for a moment.
-            rivals = [kept[k] for k in kept if self._streams[k].state is not State.HOLDING]
-            excused = stream.state is State.HOLDING
-            if excused or not any(is_same_signal(latest, rival, settings) for rival in rivals):
+            if not any(is_same_signal(latest, rival, settings) for rival in kept.values()):
                 kept[output] = latest
         return list(kept)
 

@@ -16,8 +16,6 @@ from blindeq.equalizer.detection.slicer import nearest_index
 BLOCK = 64
 # The errors are averaged over about this many blocks, which tells them apart to 0.3 dB.
 _AVERAGED_BLOCKS = 4
-# The share of the linear error that feedback must get below, so that equals do not alternate.
-_TAKE_OVER = 0.98
 # The outputs' steps from symbol to symbol are correlated, which works even if a carrier loop has
 # lost its frequency. Unrelated outputs give 0.11, and the same symbols at 0 dB give 0.5.
 _ALIKE = 0.3
@@ -69,11 +67,6 @@ def _judge(
     if state.sound:
         state.correlation = correlation
     better = state.feedback_error < state.linear_error
-    if not state.in_use:
-        # The average alone would remember a linear output that has settled since.
-        better = (
-            state.feedback_error < _TAKE_OVER * state.linear_error and feedback_error < linear_error
-        )
     if state.in_use != (state.sound and better):
         _change_source(state)
 

@@ -29,7 +29,7 @@ from blindeq.equalizer.modulations.rail_loop import (
 from blindeq.equalizer.modulations.square_line import square_lines, strongest_phase
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.linear import LinearStream
-from blindeq.equalizer.stream.states import Event, State
+from blindeq.equalizer.stream.states import Event
 
 _HOP = 128  # Rows for which the loop keeps its copy of the taps.
 _RESTING_HOP = 512  # The same while the taps hardly move, or there has long been nothing.
@@ -37,7 +37,7 @@ _LOOP_DELAY = 0.12  # The bandwidth times the taps' delay, which is inside the l
 _MOST_BANDWIDTH = 0.012  # Share of the row rate. Its jitter costs 0.1 dB.
 _SMOOTHING = 0.4  # A hop, of the dispersions and the reported frequency.
 _FEWEST_ROWS = 96  # In which the line is looked for.
-_BRIEF_LOOK = 1024  # Rows of every other look, for a carrier that drifts or an unnoticed onset.
+_FRESH_ROWS = 1024  # Rows after an onset in which the line is looked for at every hop.
 _LOOK_GROWTH = 0.3  # Share of the time since the onset that passes between looks.
 _LONGEST_OFF = 768  # Rows of a unipolar signal that may be off and still be data.
 _RETUNING_SIGMAS = 2.0  # A smaller error is not worth dropping a search for.
@@ -81,7 +81,7 @@ class RailStream(LinearStream):
         self._loop_taps = from_parts(self.taps).conj()
         self._hop_start, self._hop_rows, self._rows_turned = 0, _HOP, 0
         self._dispersions, self._frequency, self._phase = np.full(2, 2.0), 0.0, 0.0
-        self._next_look = self._looks = self._tracked_until = 0
+        self._next_look = 0
 
     def advance(
         self,
@@ -105,9 +105,6 @@ class RailStream(LinearStream):
                 stop_at_new_taps=stop_at_new_taps,
                 stop_at_new_state=True,
             )
-            if self.state is State.CONFIRMING and earlier is not State.CONFIRMING:
-                rows = min(max(self.filter.clean_rows, _HOP), self.settings.longest_search)
-                self._judge(self._complex_output(rows), 1)
             hop_ended = self.filter.now == self._hop_start + self._hop_rows
             if self._unipolar and (hop_ended or self.state is not earlier):
                 self._check_mean()
@@ -143,28 +140,21 @@ class RailStream(LinearStream):
         # A sudden rise in level can overflow single precision.
         return output if np.isfinite(output).all() else np.zeros_like(output)
 
-    def _judge(self, output: np.ndarray, weight: float) -> float:
-        """Return the dispersion below which the rail stands still, and tell the monitor of it."""
-        self._dispersions += weight * (dispersions(output) - self._dispersions)
-        limit = standing_limit(self._dispersions[1])
-        self.limit_lock_threshold(limit)
-        return limit
-
     def _next_hop(self) -> None:
         """Set the loop for the next hop by what this one has shown."""
         output = self._complex_output(self._hop_rows)
         loop, settings, state, now = self._loop, self.settings, self.state, self.filter.now
         end = self._hop_rows * settings.sps
         self._turned[: self._reach] = self._turned[end : end + self._reach]
-        limit = self._judge(output, _SMOOTHING)
-        if state.is_tracking:
-            self._tracked_until = now
+        self._dispersions += _SMOOTHING * (dispersions(output) - self._dispersions)
+        limit = standing_limit(self._dispersions[1])
+        self.limit_lock_threshold(limit)
         if state.is_locked:
             self._frequency += _SMOOTHING * (float(loop["frequency"]) - self._frequency)
         # On a closed eye the loop would only blur the input that is being searched.
         loop["steers"] = state.is_tracking or self._dispersions[0] < limit
         # A signal that searches have long failed on is weak, and is best left at its own phase.
-        is_weak = self._gate.has_line and self.filter.clean_rows > _BRIEF_LOOK
+        is_weak = self._gate.has_line and self.filter.clean_rows > _FRESH_ROWS
         closed = loop["steers"] or state.is_frozen or is_weak
         if not loop["steers"]:
             loop["frequency"] = self._frequency
@@ -179,26 +169,22 @@ class RailStream(LinearStream):
         loop["dc"] = self._loop_taps.sum() * from_parts(self.filter.dc)[0]
         still = state.is_tracking and self.memory > settings.rows(tuning.REVIEW_ROWS)
         self._hop_start, self._rows_turned = now, 0
-        idle = not (closed or self._gate.has_line) and self.filter.clean_rows > _BRIEF_LOOK
+        idle = not (closed or self._gate.has_line) and self.filter.clean_rows > _FRESH_ROWS
         self._hop_rows = _RESTING_HOP if idle or (still and self._dispersions[0] < limit) else _HOP
 
     def _look(self) -> None:
         """Look for the line if it is time to, and retune to it."""
         stream, settings = self.filter, self.settings
-        clean = min(stream.clean_rows + settings.span, settings.longest_search)
-        if stream.now < self._next_look and clean > _BRIEF_LOOK:
+        rows = min(stream.clean_rows + settings.span, settings.longest_search)
+        if stream.now < self._next_look and rows > _FRESH_ROWS:
             return
-        self._looks += 1
-        self._next_look = stream.now + max(int(_LOOK_GROWTH * clean), 0)
-        untracked = stream.now - self._tracked_until
-        brief = self._looks % 2 and untracked > _BRIEF_LOOK
-        rows = min(_BRIEF_LOOK, settings.longest_search) if brief else clean
+        self._next_look = stream.now + max(int(_LOOK_GROWTH * rows), 0)
         if rows < _FEWEST_ROWS:
             return
         samples = from_parts(stream.recent(rows)[0].T)
         lines = square_lines(strongest_phase(samples, settings.sps), removed=self._frequency)
         line, had_line = lines[0] if lines and lines[0].is_certain else None, self._gate.has_line
-        self._gate.has_line = line is not None or (had_line and bool(brief))
+        self._gate.has_line = line is not None
         retunes = line is not None and abs(line.frequency) > _RETUNING_SIGMAS * line.error
         if line and retunes:
             self._retune(line.frequency)

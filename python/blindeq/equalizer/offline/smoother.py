@@ -38,8 +38,6 @@ _CLEAN_BLOCK = 32  # symbols
 # Of the error at which decisions are trusted. A block of junk stays three deviations above it.
 _CLEAN_SHARE = 0.8
 _BURST_MARGIN = 24  # Symbols around a burst, which hold the echoes of its outermost ones.
-# Where old and new taps fit equally, as on one channel, the old ones keep their own symbols.
-_TIE = 0.02
 # Symbols without lock between two signals that abut, since timing and phase need not carry on.
 _BREAK = 2
 
@@ -196,11 +194,7 @@ class FixedLagSmoother:
             if self._good_until > self._written
             else 0
         )
-        gained = (
-            self._misfit(self._held[:kept])
-            - self._misfit(again[:kept])
-            - min(_TIE, 0.3 * settings.alphabet.error_limits[DECISIONS] or _TIE)
-        )
+        gained = self._misfit(self._held[:kept]) - self._misfit(again[:kept])
         change = int(np.argmin(np.cumsum(np.append(0, gained))))
         self._held[change:] = again[change:]
         self._good_until = min(self._good_until, self._written + change)

@@ -5,7 +5,6 @@ from scipy.ndimage import uniform_filter1d
 
 from blindeq.dsp.fir import split_samples
 from blindeq.dsp.power_edges import signal_spans
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition import significance
 from blindeq.equalizer.acquisition.channel import fit_channel
 from blindeq.equalizer.acquisition.finder import SignalFinder
@@ -16,13 +15,12 @@ from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.carrier import (
     extended_carrier,
     find_carrier,
-    steady_carrier,
     without_phase_noise,
 )
 from blindeq.equalizer.history import joined, new_history, split
 from blindeq.equalizer.result import Equalized, dc_as_reported, dispersion_of
 from blindeq.equalizer.settings import Settings
-from blindeq.equalizer.targets import DECISIONS, MODULUS
+from blindeq.equalizer.targets import MODULUS
 
 _IMPULSE = 25.0  # times the power that a tenth of the samples exceed
 
@@ -64,9 +62,7 @@ class StaticChannelFit:
             return self.result(window, through, middle, locked=False)
         window, solution = found.window, found.solution
         if found.is_signal:
-            solution = _on_steady_carrier(window, solution)
-            channel = found.channel if solution is found.solution else None
-            lag = (channel or fit_channel(window, solution)).lag()
+            lag = (found.channel or fit_channel(window, solution)).lag()
             return self.result(window, solution.taps, lag, _is_beyond_chance(window, solution))
         plain = bypass(window)
         if solution.fitted and window.count >= settings.rows(24):
@@ -130,19 +126,6 @@ class StaticChannelFit:
         loud = signal_spans(powers.mean(axis=0))
         first, end = (int(loud[0, 0]), int(loud[-1, 1])) if loud.size else (0, 0)
         return (first, end) if end - first >= self._shortest else (0, self._count)
-
-
-def _on_steady_carrier(window: Window, solution: Solution) -> Solution:
-    """Over long runs of one symbol the carrier loop follows the taps' own phase error, and so
-    hides it. A carrier of one frequency cannot."""
-    for _ in range(tuning.DELAY_ROUNDS if solution.stage == DECISIONS else 0):
-        carrier = steady_carrier(solution.carrier)
-        steady = window.solve(solution.taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
-        steady = window.decide(steady, 0)
-        if steady.cost > tuning.SETTLED_DELAY * solution.cost:
-            break
-        solution = at_best_delay(window, steady._replace(fitted=True))
-    return solution
 
 
 def _is_beyond_chance(window: Window, solution: Solution) -> bool:
