@@ -6,7 +6,11 @@ from scipy.signal import upfirdn
 
 from blindeq import equalize
 from blindeq.equalizer.baselines import BASELINES
+from blindeq.equalizer.offline.moving_taps import with_moving_taps
+from blindeq.equalizer.offline.runs import Run
 from blindeq.equalizer.record import equalize_pieces
+from blindeq.equalizer.result import Equalized
+from blindeq.equalizer.settings import checked_settings
 from blindeq.link import constellation_points, random_symbols, rrc_taps
 from support.radio import modulate
 from support.signals import (
@@ -235,3 +239,11 @@ def test_a_carrier_that_changes_between_two_packets():
     samples = np.append(first[:4150], second[4150:])
     symbols = equalize(samples, constellation="16qam", carrier_recovery=True).symbols
     assert min(sinr_db(symbols, sent, 0, at, at + 3000) for at in (0, 5000)) > 25
+
+
+def test_silence_within_a_lock_does_not_mislead_the_second_fit():
+    settings, sent = checked_settings(21, 1, "qpsk", carrier_recovery=True), np.pad(SENT, (0, 400))
+    samples = (sent + noise(sent.size, 1, 10**-2.5)).astype(np.complex64)
+    piece = Equalized(samples, settings.centre_tap(), 10, True, 0.0)
+    (fitted,) = with_moving_taps([Run(samples, piece)], settings)
+    assert sinr_db(fitted.symbols, sent, 0, 0, 2000) > sinr_db(samples, sent, 0, 0, 2000) - 0.3

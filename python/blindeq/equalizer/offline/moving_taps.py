@@ -108,7 +108,10 @@ def _decided(symbols: np.ndarray, settings: Settings) -> _Output:
     else:
         carrier = 1 if settings.carrier_recovery else find_carrier(alphabet, symbols).phasors
         decisions = alphabet.decide(symbols * np.conj(carrier)) * carrier
-    return _Output(symbols, decisions, float(np.mean(np.abs(symbols - decisions) ** 2)))
+    # A geometric mean, or a little silence beside a burst would outweigh all of the burst.
+    squares = np.abs(symbols - decisions) ** 2
+    error = np.exp(np.mean(np.log(squares + np.median(squares) + 1e-30)))
+    return _Output(symbols, decisions, float(error))
 
 
 def _shows_movement(rows: np.ndarray, decisions: np.ndarray, symbols: np.ndarray) -> bool:
