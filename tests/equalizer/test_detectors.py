@@ -57,6 +57,14 @@ def test_other_constellations_keep_their_timing_and_size(constellation, detector
     assert np.mean(np.abs(symbols[8000:]) ** 2) == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.parametrize("seed", [4, 5, 8])
+def test_feedback_does_not_keep_a_carrier_that_fits_only_the_outer_ring(seed):
+    sent, channel = random_symbols(8000, "16apsk", seed=seed), np.array([1, 0.85j, 0.2])
+    equalizer = Equalizer(31, constellation="16apsk", detector="dfe")
+    symbols = equalizer.process(receive(sent, channel, 33, offset=-0.002))
+    assert sinr_db(symbols, sent, equalizer.delay, 5000, 8000) > dfe_db(channel, 33) - 0.7
+
+
 @pytest.mark.parametrize("detector", FEEDBACK)
 def test_shaped_pulses_from_a_drifting_clock(detector):
     clock = np.arange(20000) / 2 * (1 + 1e-4)

@@ -176,7 +176,8 @@ def test_the_plain_methods_work_but_do_worse(method):
 
 def test_pieces_cover_bursts_on_different_channels_in_bounded_memory():
     def chunks(count):
-        for burst in range(count):
+        # They recur, so that a long record needs no longer search than a short one does.
+        for burst in np.arange(count) % 4:
             samples = noise(10_000, burst, 1e-3)
             samples[3000:5000] = receive(SENT, np.roll([1, 0.5j, 0.3], burst), seed=burst)
             yield samples

@@ -90,7 +90,7 @@ def lost_on_trial():
 SCENARIOS = {
     (State.SEARCHING, Event.FOUND, State.CONFIRMING): confirming,
     (State.SEARCHING, Event.RETURNED, State.CONFIRMING): lambda: (
-        locked().feed(SIGNAL, 8000).feed(SILENCE, 1000).feed(SIGNAL, 500)
+        locked().feed(SIGNAL, 16_000).feed(SILENCE, 1000).feed(SIGNAL, 500)
     ),
     (State.SEARCHING, Event.FREEZE, State.FROZEN): frozen,
     (State.CONFIRMING, Event.CONFIRMED, State.LOCKED): locked,

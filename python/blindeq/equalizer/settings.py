@@ -82,6 +82,10 @@ class Settings:
         return self.rows(tuning.LONGEST_SEARCH * (2 if self.alphabet.has_rings else 1))
 
     @property
+    def faint_search(self) -> int:
+        return self.rows(tuning.FAINT_SEARCH)
+
+    @property
     def probe_taps(self) -> int:
         """A filter this short undoes enough of most channels to tell a signal from noise."""
         return self.inputs * min(self.num_taps, max(tuning.PROBE_TAPS // self.inputs, 4 * self.sps))

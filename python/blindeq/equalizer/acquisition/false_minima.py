@@ -11,7 +11,12 @@ import numpy as np
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import fit_channel
 from blindeq.equalizer.acquisition.refinement import refine, through_channel
-from blindeq.equalizer.acquisition.significance import chance_gain, is_carrier, is_trusted
+from blindeq.equalizer.acquisition.significance import (
+    chance_gain,
+    eye_is_open,
+    is_carrier,
+    is_trusted,
+)
 from blindeq.equalizer.acquisition.starts import Steps, minimum_phase
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.periodicity import colour
@@ -20,9 +25,8 @@ from blindeq.equalizer.targets import DECISIONS, MODULUS
 
 def truest(window: Window, solution: Solution, held_taps: np.ndarray) -> Steps[Solution]:
     """Return the solution, unless its symbols are suspect and others explain the input better."""
-    if window.alphabet.points is None or (
-        window.alphabet.has_rings and solution.stage != DECISIONS
-    ):
+    sharp = not window.alphabet.has_rings and eye_is_open(window, solution)
+    if window.alphabet.points is None or not (sharp or solution.stage == DECISIONS):
         return solution
     decided = solution if solution.stage == DECISIONS else window.decide(solution, 0)
     if not _is_suspect(window, decided):

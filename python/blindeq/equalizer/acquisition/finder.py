@@ -23,4 +23,4 @@ class SignalFinder:
 
     def review(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
         """Return the best taps for an output that is tracking a signal."""
-        return (yield from search(window, taps))
+        return (yield from search(window, taps, reviewing=True))

@@ -65,10 +65,6 @@ def _decide(window: Window, solution: Solution) -> Solution:
         solution, earlier = window.decide(solution, tuning.DECISION_SWEEPS), solution
         if solution.cost > tuning.SETTLED_ROUND * earlier.cost:
             break
-    if abs(solution.power - 1) > tuning.FALSE_GAIN:
-        # Decisions have minima at wrong gains too, where outer points are taken for inner ones.
-        again = window.decide(window.solve(solution.unit_taps), tuning.DECISION_SWEEPS)
-        return min(solution, again, key=rank)
     return solution
 
 

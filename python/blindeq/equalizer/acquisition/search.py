@@ -53,7 +53,12 @@ def finish(steps: Steps[_Result]) -> _Result:
 
 
 def search(
-    window: Window, held_taps: np.ndarray, thorough: bool = False, only_held: bool = False
+    window: Window,
+    held_taps: np.ndarray,
+    thorough: bool = False,
+    *,
+    only_held: bool = False,
+    reviewing: bool = False,
 ) -> Steps[Finding]:
     """Return the best taps and DC offset for a window that is not silent.
 
@@ -66,7 +71,7 @@ def search(
     share = np.abs(mean) ** 2 / (power + 1e-300)
     offsets: list[np.ndarray | None] = [None]
     if share.max() > tuning.MEAN_SIGMAS**2 / window.informative_rows:
-        offsets.insert(int(share.max() < tuning.LIKELY_DC), mean)
+        offsets.append(mean)
     findings = []
     for offset in offsets:
         trial = window if offset is None else window.less(offset)
@@ -75,7 +80,9 @@ def search(
             continue
         if trial is not window:
             trial.skip_repeats()
-        findings.append((yield from _best_taps(trial, held_taps, thorough, only_held)))
+        findings.append(
+            (yield from _best_taps(trial, held_taps, thorough, only_held, thorough or reviewing))
+        )
         if findings[-1].is_signal and findings[-1].solution.stage == DECISIONS:
             break
     best = min(findings, key=_merit)
@@ -95,9 +102,7 @@ def search(
         if refit.cost < (1 + significance.chance_gain(window, solution)) * solution.cost + 1e-5:
             window, solution, incumbent = centred, refit, None
         yield
-    solution, channel, before = *at_wiener_delay(window, solution, channel), channel
-    if channel.noise.sum() < tuning.BETTER_EXPLAINED * before.noise.sum():
-        incumbent = None
+    solution, channel = at_wiener_delay(window, solution, channel)
     if window.history.sps > 1:
         solution, channel = at_quietest_delay(window, solution, channel)
     if plain := _bypass_on_decisions(window, solution, channel):
@@ -138,14 +143,14 @@ def _merit(finding: Finding) -> tuple[bool, bool, int, float]:
 
 
 def _best_taps(
-    window: Window, held_taps: np.ndarray, thorough: bool, only_held: bool
+    window: Window, held_taps: np.ndarray, thorough: bool, only_held: bool, has_time: bool
 ) -> Steps[Finding]:
     through, held = bypass(window), window.evaluate(held_taps)
     guesses = [through] if np.count_nonzero(held_taps) == 1 else [held, through]
     guesses = [held] if only_held else guesses
     if window.alphabet.has_rings and window.history.columns == 1:
         guesses.append(minimum_phase(window))
-    guesses = [g for g in guesses if beats_noise(window, g) and not is_carrier(window, g)]
+    guesses = [g for g in guesses if significance.shows_signal(window, g)]
     solutions, incumbent = [], None
     for guess in guesses:
         solutions.append(polish(window, guess))
@@ -156,7 +161,7 @@ def _best_taps(
             break
     else:
         start = held if only_held else (yield from blind_start(window, thorough))
-        if beats_noise(window, start) and not is_carrier(window, start):
+        if significance.shows_signal(window, start):
             solutions.append(start)
         elif not guesses:
             return Finding(window, start, False)
@@ -166,7 +171,7 @@ def _best_taps(
         return is_carrier(window, solution), doubtful, rank(solution)
 
     best = min(solutions, key=order) if len(solutions) > 1 else solutions[0]
-    best = yield from _improve(window, best, through)
+    best = steadiest = yield from _improve(window, best, through)
     if best.stage == MODULUS or significance.may_be_false_minimum(window, best, through):
         # Taps are applied only if they should beat no equalizer, and those in use, on new rows.
         fitted = [best] if beats_noise(window, best) else []
@@ -178,13 +183,13 @@ def _best_taps(
         ]
         rivals = rivals if only_held and rivals else [through, *rivals]
         best = min(rivals, key=lambda solution: expected_cost(window, solution))
-        if best is through and not any(guess is through for guess in guesses):
-            return Finding(window, best, False)
+        unproven = best is through and not any(guess is through for guess in guesses)
+        if unproven or best.dispersion >= window.settings.lock_threshold:
+            return Finding(window, steadiest, False)
     if significance.is_periodic(window, best):
         return Finding(window, best, False)
     # Testing for a false minimum takes long, so a stream that has just met the signal leaves it to
     # a review.
-    has_time = thorough or window.count > window.settings.rows(tuning.WEAK_ROWS)
     if has_time and best.fitted and not is_carrier(window, best):
         best, suspect = (yield from truest(window, best, held_taps)), best
         incumbent = incumbent if best is suspect else None

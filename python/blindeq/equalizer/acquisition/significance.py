@@ -31,8 +31,15 @@ def beats_noise(window: Window, solution: Solution) -> bool:
     if not solution.fitted:
         # On n rows of noise, the dispersion has a mean of 1 and a variance of 4 / n.
         return solution.dispersion < 1 - tuning.UNFITTED_SIGMAS * 2 / math.sqrt(rows)
-    share = tuning.BEYOND_LUCK if solution.stage == MODULUS else tuning.BEYOND_LUCK_REFINED
+    # From window to window of noise a search's cost spreads, and somewhat more with many taps.
+    share = 1 - window.num_taps**0.25 / math.sqrt(rows)
+    share = share if solution.stage == MODULUS else tuning.BEYOND_LUCK_REFINED
     return solution.dispersion < share * max(cost_on_noise(window.num_taps, rows), 0.02)
+
+
+def shows_signal(window: Window, solution: Solution) -> bool:
+    """Return whether a solution is explained neither by noise nor by a bare carrier."""
+    return beats_noise(window, solution) and not is_carrier(window, solution)
 
 
 def overfit_factor(window: Window, solution: Solution) -> float:

@@ -10,11 +10,10 @@ from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.refinement import polish, refine
 from blindeq.equalizer.acquisition.significance import (
     beats_noise,
-    cost_on_noise,
     eye_is_open,
-    independent_rows,
     is_carrier,
     rank,
+    shows_signal,
 )
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.carrier import line_frequency
@@ -62,8 +61,7 @@ def hints_at_signal(window: Window) -> bool:
     found = window.solve(
         window.prediction_error(size) if narrow else spike, MODULUS, tuning.PROBE_SWEEPS
     )
-    bound = tuning.HINT * cost_on_noise(size, independent_rows(window, found))
-    return found.dispersion < bound and not is_carrier(window, found)
+    return shows_signal(window, found)
 
 
 def blind_start(window: Window, thorough: bool) -> Steps[Solution]:
@@ -87,16 +85,16 @@ def blind_start(window: Window, thorough: bool) -> Steps[Solution]:
 
 
 def _from_spikes(window: Window, thorough: bool) -> Steps[Solution]:
-    """Descend from single taps in filters of several lengths.
+    """Descend from single taps in a filter of half the length, and if `thorough` in all of it.
 
     Every tap brings minima that fit only the window's noise. A short filter has fewer, so it
     finds a signal on fewer rows, and it is then grown to the full length.
     """
     whole, inputs = window.num_taps, window.history.inputs
-    sizes = {max(round(share * whole), least * inputs) for share, least in tuning.START_SIZES}
+    short = min(max(whole // 2, tuning.FEWEST_START_TAPS * inputs), whole)
     places = tuning.START_PLACES[: None if thorough else max(tuning.USUAL_STARTS, inputs)]
     solutions = []
-    for size in sorted({min(size, whole) for size in sizes} | ({whole} if thorough else set())):
+    for size in sorted({short, whole if thorough else short}):
         starts = []
         lags = [int(place * (size // inputs)) for place in places]
         for position in sorted({lag * inputs + k % inputs for k, lag in enumerate(lags)}):
@@ -106,9 +104,6 @@ def _from_spikes(window: Window, thorough: bool) -> Steps[Solution]:
             yield
         grown = window.centred(min(starts, key=rank).taps)
         solutions.append(window.solve(grown, MODULUS, tuning.POLISH_SWEEPS))
-        if not thorough and is_good_enough(window, solutions[-1]):
-            break
-        yield
     if not window.alphabet.circular:
         # For BPSK, s[n] + j s[n - k] has constant modulus too, so only decisions can rank these.
         solutions = [refine(window, s) if beats_noise(window, s) else s for s in solutions]
@@ -118,9 +113,7 @@ def _from_spikes(window: Window, thorough: bool) -> Steps[Solution]:
 def is_good_enough(window: Window, solution: Solution) -> bool:
     """Return whether more starts are needless, since decisions will lead on from this one."""
     plain = window.alphabet.circular and not window.alphabet.has_rings
-    return plain and solution.dispersion < tuning.GOOD_START * cost_on_noise(
-        solution.taps.size, window.informative_rows
-    )
+    return plain and solution.dispersion < tuning.GOOD_START
 
 
 def _without_carrier(window: Window, captured: np.ndarray) -> Window:

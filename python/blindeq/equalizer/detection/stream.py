@@ -56,6 +56,7 @@ class FeedbackStream:
         self._until_review, self._since_review, self._since_restart = SHORTEST_HOP, 0, 0
         self._detected = 0  # symbols since the first that the detector knows; 0 while it is off
         self._linear_status, self._vouching = (False, 0), False
+        self._learnt_roughly = False  # from a linear output too rough for decisions of its own
 
     def advance(
         self, samples: np.ndarray, symbols: np.ndarray, *, stop_at_new_taps: bool = False
@@ -147,7 +148,8 @@ class FeedbackStream:
         linear, schedule, state = self._linear, self._schedule, self._selection
         was_locked, slips = self._linear_status
         self._linear_status = linear.locked, linear.slips
-        if linear.slips != slips:
+        # So rough an output can leave the carrier at an alias that fits only one ring.
+        if linear.slips != slips or (self._learnt_roughly and linear.has_decisions):
             self._detected = 0
         if linear.slips != slips or linear.locked > was_locked:
             schedule.wait = SHORTEST_HOP
@@ -169,7 +171,7 @@ class FeedbackStream:
         """Find the channel from the linear output alone."""
         linear, detector, end = self._linear, self._detector, self._now - self._lookahead
         self._stop_detecting()
-        self._until_review = 2 * SHORTEST_HOP
+        self._until_review, self._learnt_roughly = 2 * SHORTEST_HOP, not linear.has_decisions
         if not linear.locked and linear.cost > _FAINT_COST:
             return
         symbols = linear.recent(min(self._since_restart, LONGEST_WINDOW))[1][self._linear_delay :]

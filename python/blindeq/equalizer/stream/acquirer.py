@@ -6,7 +6,7 @@ from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import fit_channel
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.search import Finding
-from blindeq.equalizer.acquisition.significance import may_be_false_minimum
+from blindeq.equalizer.acquisition.significance import may_be_false_minimum, shows_signal
 from blindeq.equalizer.acquisition.starts import Steps, bypass, hints_at_signal
 from blindeq.equalizer.acquisition.window import Effort, Window
 from blindeq.equalizer.stream.filter import StreamFilter
@@ -79,9 +79,9 @@ class Acquirer:
         )
         if finding and finding.is_signal:
             return Proposal(finding, end - window.count - window.span)
-        if finding and finding.solution.fitted and rows >= self._settings.rows(tuning.WEAK_ROWS):
+        if finding and finding.solution.fitted and shows_signal(finding.window, finding.solution):
             self._weak.offer(finding.window, finding.solution, end)
-            self.scheduler.pursue_at(self._weak.due, self._weak.is_likely)
+            self.scheduler.pursue_at(self._weak.due)
         self.scheduler.search_failed(stream.now, self._effort.spent - spent)
         return None
 
@@ -117,24 +117,20 @@ class Acquirer:
     def _pursue(self, rows: int) -> Proposal | None:
         stream, weak, proposal = self._stream, self._weak, None
         if rows < self._settings.shortest_search or not weak.passes_trial():
-            self.scheduler.pursue_at(NEVER, likely=False)
+            self.scheduler.pursue_at(NEVER)
             return None
         window = stream.window(rows, self._effort)
         # Clipping or a fast AGC steadies noise too, and must not cost the last good taps. On such
         # noise no taps do better than a single one.
-        rivals = [
-            stream.taps,
-            *([self._settings.centre_tap()] if self._good.state["saved"] else []),
-        ]
         if window.silent:
             return None
-        if weak.is_proven(rivals):
+        if weak.is_proven([stream.taps, self._settings.centre_tap()]):
             solution = window.evaluate(weak.taps)
             if may_be_false_minimum(window, solution, bypass(window)):
-                self.scheduler.pursue_at(NEVER, likely=False)
+                self.scheduler.pursue_at(NEVER)
                 return None
             finding = Finding(window, solution, weak.can_lock, None, fit_channel(window, solution))
             proposal = Proposal(finding, stream.now - window.count - window.span)
         weak.refine(window)
-        self.scheduler.pursue_at(weak.due, weak.is_likely)
+        self.scheduler.pursue_at(weak.due)
         return proposal

@@ -239,8 +239,9 @@ def _hold(stream: Stream, locked: bool) -> Event:
     event = Event.NONE if monitor.period else judge_held(monitor, saved, locked)
     if event == Event.RETURNED:
         return event
-    # A pattern sees the channel at a few frequencies only, so its level is a rough guide.
-    if not (monitor.period and saved):
+    # A pattern sees the channel at a few frequencies only, and a block with an onset in it may
+    # hold only a part of the new level.
+    if not ((monitor.period and saved) or (age >= 0 and monitor.power < 1)):
         clock.tap_changes += restore_gain(monitor, signals.taps)
     if age < 0 and not pattern_ended:
         return event

@@ -24,9 +24,9 @@ CHANGE_DETECTOR = np.dtype(
 )
 
 
-def restart_detector(detector: Any, level: float, quieter: bool) -> None:
+def restart_detector(detector: Any, level: float) -> None:
     """Forget the usual spectrum. `level` is the usual power, or 0 if there is none yet."""
-    detector["blocks"], detector["level"], detector["quieter"] = 0, level or -1, quieter
+    detector["blocks"], detector["level"], detector["quieter"] = 0, level or -1, False
 
 
 @stream_kernel
@@ -51,9 +51,9 @@ def _variance(samples: np.ndarray, columns: int, at: int, count: int) -> float:
 
 @stream_kernel
 def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual: float) -> bool:
-    """Zero a few samples far above the usual power, which would dominate every window they are in.
+    """Zero the samples far above the usual power, which would dominate every window they are in.
 
-    Many loud samples, a loud block, or loud ones at its very end, are a new level, and stay.
+    A block that is loud without them, or loud ones at its very end, show a new level, and stay.
     """
     limit, capacity, loud, rest = (
         tuning.IMPULSE * usual,
@@ -66,9 +66,7 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
             real, imag = load(samples, start + n, count - n)
             power = real * real + imag * imag
             loud, rest = loud + if_less(limit, power, 1, 0), rest + if_less(limit, power, 0, power)
-    if not 0 < lane_sum(loud) <= tuning.MOST_IMPULSES * columns:
-        return False
-    if lane_sum(rest) > tuning.LEVEL_STEP * usual * count * columns:
+    if lane_sum(loud) == 0 or lane_sum(rest) > tuning.LEVEL_STEP * usual * count * columns:
         return False
     if input_power(samples, columns, at + count - 2, int64(2)) > limit / 2:
         return False

@@ -46,7 +46,7 @@ class StreamFilter:
 
     def __init__(self, settings: Settings, extra_history: int) -> None:
         self.settings = settings
-        rows = max(settings.longest_search, settings.window or 0, settings.probe_rows)
+        rows = max(settings.faint_search, settings.window or 0, settings.probe_rows)
         lookback = 2 * settings.max_offset + settings.longest_period + tuning.LONGEST_BLOCK
         self._keep = rows + lookback + extra_history
         # Rows are aligned, yet do not all fall in the same cache sets.

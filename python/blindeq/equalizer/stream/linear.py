@@ -129,15 +129,11 @@ class LinearStream:
             self._forget()
         elif event is Event.RETURNED:
             self._disturbed_at(stream.now - stream.offset - self.settings.span - tuning.BLOCK)
-            self._track(
-                min(self._estimator.memory, self.settings.rows(24)),
-                settled=self.has_decisions,
-            )
+            self._track(self._estimator.memory, settled=self.has_decisions)
         elif event in (Event.ERROR_CHANGED, Event.TAPS_OUTGROWN):
             if event is Event.ERROR_CHANGED:
                 self._estimator.wake(stream.now, moving=monitor["block_error"] > monitor["error"])
-                # A long block may have caught only the start of a disturbance.
-                monitor["block_end"] = min(monitor["block_end"], stream.now + tuning.BLOCK)
+                self._acquirer.abandon()
             scheduler.review_soon(stream.now, float(monitor["error"]))
         elif event is Event.CONFIRMED and self.state is State.LOCKED:
             scheduler.locked()
@@ -273,7 +269,7 @@ class LinearStream:
         stream.set_carrier(1, 0)
         self._good.record[...] = 0
         reset_monitor(monitor, settings)
-        restart_detector(self._detector, 0, quieter=False)
+        restart_detector(self._detector, 0)
         # The first outputs are silence from before the stream, which would spoil the gain.
         begin_block(monitor, max(stream.now, settings.delay))
         self._acquirer = Acquirer(stream, monitor, self._good, self._finder)
@@ -296,8 +292,7 @@ class LinearStream:
             stream.use(self._good.taps, int(good["offset"]))
             stream.set_carrier(stream.loop["phasor"], good["frequency"])
             monitor["stage"], monitor["error"] = good["stage"], good["error"]
-        quieter = monitor["power"] < 1 / tuning.LEVEL_STEP
-        restart_detector(self._detector, monitor["reference_power"], quieter)
+        restart_detector(self._detector, monitor["reference_power"])
         begin_holding(monitor, stream.now)
         self._acquirer.abandon()
         self._acquirer.scheduler.signal_lost(stream.now, int(stream.clock["clean_from"]))
@@ -333,15 +328,6 @@ class LinearStream:
         if placement is None:
             return
         solution, window, earlier = placement.solution, finding.window, self.state
-        if self.settings.slides and not self.settings.needs_carrier:
-            solution = window.solve(solution.taps)._replace(fitted=solution.fitted)
-        keeps_carrier = (
-            earlier.is_tracking
-            and placement.continues
-            and self.has_decisions
-            and self._monitor["error"] < tuning.ERROR_JUMP * solution.cost
-            and not placement.slips
-        )
         stream.set_dc(window.dc)
         stream.use_in_phase(
             solution.unit_taps if solution.stage == MODULUS else solution.taps, placement.offset
@@ -350,11 +336,10 @@ class LinearStream:
         self._trained &= placement.continues
         self._timing_in_doubt = not placement.continues and finding.channel.is_ambiguous
         self.handle(Event.REFITTED if placement.continues else Event.FOUND)
-        if (solution.stage == DECISIONS or self.settings.carrier_recovery) and not keeps_carrier:
+        if solution.stage == DECISIONS or self.settings.carrier_recovery:
             self._good.state["frequency"] = stream.find_carrier(window.count)
         self._expect(window, solution)
-        rows = window.informative_rows * (1 if solution.fitted else tuning.UNFITTED_WORTH)
-        self._track(rows, None if earlier.is_tracking else is_settled(finding))
+        self._track(window.informative_rows, None if earlier.is_tracking else is_settled(finding))
 
     def _expect(self, window: Window, solution: Solution) -> None:
         """Tell the monitor and the tracker what a window has shown."""
@@ -363,19 +348,13 @@ class LinearStream:
         self._monitor["may_dwell"] = window.is_anchored and not self.settings.slides
         self._monitor["narrowband"] &= window.is_anchored
         oversampled = tuning.OVERSAMPLED_LOADING if self.settings.sps > 1 else 0.0
-        self._parts.tracker.state["least_loading"] = max(window.loading, oversampled)
+        self._parts.tracker.state["loading"] = max(window.loading, oversampled)
 
     def _hold_faint(self, proposal: Proposal) -> None:
         """Filter with taps too faint to track, and come back to them if a trial of others fails."""
         stream, finding = self.filter, proposal.finding
         assert finding.channel is not None
-        continuing = timing.continuing_offset(
-            stream, finding.solution.taps, tuning.LIKE_WHILE_TRACKING
-        )
-        favoured = None if continuing is None else self.settings.delay - continuing
-        stream.use_in_phase(
-            finding.solution.taps, self.settings.delay - finding.channel.lag(favoured)
-        )
+        stream.use_in_phase(finding.solution.taps, self.settings.delay - finding.channel.lag())
         self._expect(finding.window, finding.solution)
         begin_holding(self._monitor, stream.now)
         save_taps(self._good, stream.signals, self._monitor.base, 0.0)

@@ -47,7 +47,6 @@ MONITOR = np.dtype(
         ("last_period", np.int64),
         ("next_period_scan", np.int64),
         ("blocks_held", np.int64),
-        ("gain", np.float64),  # given to the held taps
     ],
     align=True,
 )
@@ -62,7 +61,7 @@ def reset_monitor(monitor: Any, settings: Settings) -> None:
     monitor["clean_dispersion"] = alphabet.dispersion
     monitor["error_limits"] = alphabet.error_limits
     monitor["any_envelope"] = alphabet.points is None
-    monitor["dispersion"] = monitor["gain"] = monitor["error"] = 1
+    monitor["dispersion"] = monitor["error"] = 1
 
 
 def begin_block(monitor: Any, time: int, rows: int = tuning.BLOCK) -> None:
@@ -79,7 +78,7 @@ def begin_trial(monitor: Any, now: int) -> None:
 
 
 def begin_holding(monitor: Any, now: int) -> None:
-    monitor["blocks_held"], monitor["gain"], monitor["next_period_scan"] = 0, 1, now
+    monitor["blocks_held"], monitor["next_period_scan"] = 0, now
     begin_block(monitor, now)
 
 
@@ -99,12 +98,9 @@ def observe(
     monitor.power, monitor.block_dispersion = power_and_dispersion(output, at, count)
     monitor.dispersion += smoothing * (min(monitor.block_dispersion, 2.0) - monitor.dispersion)
     if monitor.may_dwell and not monitor.narrowband:
-        monitor.narrowband = colour(
-            output, at, count, int64(tuning.COLOUR_LAGS)
-        ) > tuning.DWELLING_COLOUR * (1 - 7 / count)
-    if monitor.error < 0:
-        monitor.error = monitor.reference_error = clipped_sum(cost, count, 1.0) / count
-    ceiling = 0.5 * tuning.OUTLIER * monitor.error + 3 * tuning.SMALL_ERROR
+        narrowness = colour(output, at, count, int64(tuning.COLOUR_LAGS))
+        monitor.narrowband = narrowness > tuning.DWELLING_COLOUR * (1 - 7 / count)
+    ceiling = tuning.OUTLIER * monitor.error + tuning.SMALL_ERROR
     monitor.block_error = clipped_sum(cost, count, ceiling) / count
 
 
@@ -138,9 +134,6 @@ def weigh_evidence(monitor: Any, output: np.ndarray, end: int, count: int, locke
     cost = monitor.block_dispersion
     if _decisions_fit(monitor):
         cost = min(cost, monitor.lock_threshold - tuning.TRIAL_EVIDENCE)
-    elif not locked:
-        # A signal also keeps its level from one block to the next.
-        cost += min(monitor.power - 1, 1.0) ** 2
     sure = locked and monitor.evidence >= tuning.MOST_EVIDENCE
     narrowness = 0.0 if sure else colour(output, end - count, count, int64(tuning.COLOUR_LAGS))
     gained = monitor.lock_threshold / (1 + tuning.COLOUR_DOUBT * narrowness) - cost
@@ -167,8 +160,10 @@ def is_disturbed(monitor: Any, count: int, locked: bool) -> bool:
 
 @stream_kernel
 def change_stage(monitor: Any, stage: int) -> None:
-    """Go to coarser targets. Their error is not known until the next block."""
-    monitor.stage, monitor.error, monitor.lowest_reference = stage, -1.0, math.inf
+    """Go to coarser targets. A ring's cost is (2 r e)^2 for the radial half e of the error."""
+    on_modulus = monitor.dispersion + monitor.clean_dispersion**2
+    monitor.error = monitor.reference_error = on_modulus if stage == MODULUS else 2 * monitor.error
+    monitor.stage, monitor.lowest_reference = stage, math.inf
 
 
 @stream_kernel
@@ -184,11 +179,10 @@ def follow_error(monitor: Any, count: int, resting: bool) -> Event:
     monitor.reference_error += slowly * (monitor.error - monitor.reference_error)
     monitor.reference_power += slowly * (monitor.input_power - monitor.reference_power)
     ratio = (monitor.error + 1e-5) / (monitor.reference_error + 1e-5)
-    chance = tuning.RESTING_ERROR_CHANGE if resting else tuning.ERROR_CHANGE
     # The output hides the end of an interferer that the taps had a notch for.
     level = monitor.input_power / monitor.reference_power
     step = tuning.RESTING_LEVEL_CHANGE if resting else tuning.LEVEL_STEP
-    if 1 / chance < ratio < chance and 1 / step < level < step:
+    if 1 / tuning.ERROR_CHANGE < ratio < tuning.ERROR_CHANGE and 1 / step < level < step:
         # Tracking cannot mend a creeping rise, as when a drifting clock walks the taps to one end.
         monitor.lowest_reference = min(monitor.lowest_reference, monitor.reference_error)
         if monitor.reference_error < tuning.ERROR_CREEP * monitor.lowest_reference + 1e-5:
@@ -212,7 +206,7 @@ def judge_held(monitor: Any, were_good: bool, locked: bool) -> Event:
     # With a closed eye, anything can look like what was there before: only a search can tell.
     if not eye_is_open(monitor):
         return Event.LOST if locked and monitor.blocks_held >= 2 else Event.NONE
-    limit = min(tuning.RETURN_ERROR * monitor.error + 1e-3, monitor.error_limits[monitor.stage])
+    limit = min(tuning.ERROR_CHANGE * monitor.error + 1e-3, monitor.error_limits[monitor.stage])
     fits = monitor.block_error < limit and (_decisions_fit(monitor) or 0.7 < monitor.power < 1.4)
     if were_good and fits:
         return Event.RETURNED
@@ -225,15 +219,12 @@ def restore_gain(monitor: Any, taps: np.ndarray) -> bool:
     chance = 3 * math.sqrt((monitor.clean_dispersion + 1e-3) / tuning.BLOCK)
     if not 1e-30 < monitor.power < 1e36 or abs(monitor.power - 1) < chance:
         return False
-    gain = monitor.gain / math.sqrt(monitor.power)
-    gain = 1.0 if abs(gain * gain - 1) < chance else gain
-    largest = 0.0
+    gain, largest = 1 / math.sqrt(monitor.power), 0.0
     for tap in taps:
         largest = max(largest, abs(tap.real) + abs(tap.imag))
     # Bounded taps on bounded samples cannot overflow.
-    if not 1e-17 < largest * gain / monitor.gain < 1e17:
+    if not 1e-17 < largest * gain < 1e17:
         return False
     for k in range(taps.size):
-        taps[k] *= gain / monitor.gain
-    monitor.gain = gain
+        taps[k] *= gain
     return True

@@ -11,7 +11,7 @@ from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.significance import chance_gain, expected_cost
 from blindeq.equalizer.acquisition.window import Effort
 from blindeq.equalizer.stream.filter import StreamFilter
-from blindeq.equalizer.targets import DECISIONS, MODULUS
+from blindeq.equalizer.targets import DECISIONS
 
 
 def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, rows: int, effort: Effort) -> bool:
@@ -30,9 +30,7 @@ def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, rows: int, effort
     present = errors[channel.longest]
     return bool(
         errors.min() > (1 - chance_gain(window, solution)) * present
-        and present / tuning.UNEXPLAINED
-        < tracked
-        < (1 if stream.is_bypassed else tuning.STUCK) * present
+        and present / tuning.UNEXPLAINED < tracked < tuning.STUCK * present
         and not moves_dc(window, solution, channel)
     )
 
@@ -49,8 +47,7 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
         finding.incumbent,
     )
     stage, error, expected = monitor["stage"], monitor["error"], expected_cost(window, best)
-    much_worse = best.stage == stage > MODULUS and expected > tuning.ERROR_JUMP * error > 0
-    if not finding.is_signal or best.stage < stage or much_worse:
+    if not finding.is_signal or best.stage < stage:
         return False
     if window.is_anchored and monitor["narrowband"]:
         return bool(error > max(tuning.ERROR_JUMP * expected, tuning.SMALL_ERROR))
@@ -61,9 +58,7 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
         return True
     if not best.fitted or incumbent is None or incumbent.stage < best.stage:
         return best.fitted
-    # On the fastest channels, a fit is good only for the rows that it has seen.
-    stuck = tuning.STUCK if memory > settings.rows(4) else tuning.ERROR_JUMP
-    if best.stage == stage and error > stuck * expected and not settings.slides:
+    if best.stage == stage and error > tuning.STUCK * expected and not settings.slides:
         return True
     luck = chance_gain(window, incumbent)
     if moving and settings.sps > 1 and is_quieter(best.taps, stream.taps):

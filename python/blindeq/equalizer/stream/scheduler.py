@@ -13,6 +13,7 @@ Failed searches are paid from an allowance, which sets the cost of noise. All st
 which sets the longest call.
 """
 
+import math
 from enum import Enum, auto
 
 from blindeq.equalizer import tuning
@@ -44,32 +45,24 @@ class SearchScheduler:
         self.spans_onsets = False  # whether the latest look reaches back past the onset
         # Without a signal.
         self._searchable_from, self._restarts, self._probes = now, 0, 0
-        self._hints, self._hinted_rows, self._hurry = 0, 0, False
-        self._quiet = False  # the last onset was a fall in level, so that a signal will be a rise
+        self._hints = self._hinted_rows = 0
         # With one.
-        self._last_review = self._changed_at = self._evidence_at = self._fruitless = 0
-        self._settled, self._worst_error_reviewed = False, 0.0
+        self._last_review = self._evidence_at = self._fruitless = 0
+        self._settled, self._errors_reviewed = False, (math.inf, 0.0)  # the least, the most
         self.signal_lost(now, now)
 
     def due(self, under_way: bool) -> int:
         """Return when the next step is due: of the look that is `under_way`, or of a new one."""
         time = self._taken_at if under_way else min(self._times.values())
         hurried = max(time, self.pace.below(tuning.PACE_HURRIED))
-        promising = self._hurry or self._hinted_rows > 0
+        promising = self._times[Look.PURSUE] < NEVER or self._hinted_rows > 0
         if promising or hurried - self.onset <= self._settings.probe_rows:
             return hurried
-        if under_way:
-            return max(time, self.pace.below(tuning.PACE_RESERVED))
-        if time == self._times[Look.PURSUE]:
-            return min(max(time, self.pace.below(tuning.PACE_RESERVED)), self._times[Look.PROBE])
-        # A look that can run to its end at once has the newest input, and holds no memory.
-        # A probe costs too little to wait for that.
-        return min(max(time, self.pace.below(tuning.PACE_TO_BEGIN)), self._times[Look.PROBE])
+        return max(time, self.pace.below(1))
 
     def take(self, now: int, memory: int) -> tuple[Look, int]:
         """Return the look that is due, and its rows. `memory` is the tracker's."""
         look, settings = min(self._times, key=self._times.__getitem__), self._settings
-        look = Look.PROBE if self._times[Look.PROBE] == now > self._times[look] else look
         self._times[look], self._taken_at = NEVER, now
         clean, searchable = (now - at - settings.span for at in (self.onset, self._searchable_from))
         # So many onsets may be the data's own, as between frames and their filler.
@@ -82,7 +75,7 @@ class SearchScheduler:
         elif look is Look.SEARCH:
             rows, self._hinted_rows = min(rows, self._hinted_rows or rows), 0
             self._restarts *= not self.spans_onsets
-        return look, min(rows, max(settings.longest_search, settings.probe_rows))
+        return look, min(rows, max(settings.faint_search, settings.probe_rows))
 
     # Without a signal.
 
@@ -101,7 +94,7 @@ class SearchScheduler:
         soon = time - self.onset < settings.probe_rows
         self._restarts, self.onset, self._hinted_rows = self._restarts + 1 if soon else 0, time, 0
         first = time + settings.span + settings.shortest_search
-        times[Look.PROBE], self._quiet = first + settings.probe_rows // 2, quieter
+        times[Look.PROBE] = first if quieter else first + settings.probe_rows
         if self._restarts > tuning.MOST_RESTARTS:
             first = min(times[Look.SEARCH], first)
         elif quieter:
@@ -127,23 +120,21 @@ class SearchScheduler:
             self._times[Look.PROBE] = max(self._times[Look.PROBE], now + self._settings.probe_rows)
         self._continue_series(now)
 
-    def pursue_at(self, time: int, likely: bool) -> None:
-        """Plan the next trial of a weak signal's taps. A `likely` signal is worth longer calls."""
-        self._times[Look.PURSUE], self._hurry = time, likely
+    def pursue_at(self, time: int) -> None:
+        """Plan the next trial of a weak signal's taps."""
+        self._times[Look.PURSUE] = time
 
     def _continue_series(self, now: int) -> None:
         settings = self._settings
         clean = now - self.onset - settings.span
-        growth = tuning.SERIES_GROWTH / (1 if clean < settings.longest_search // 2 else 2)
-        wait = max(int(clean * growth), settings.shortest_search - clean)
+        wait = max(int(clean * tuning.SERIES_GROWTH), settings.shortest_search - clean)
         wait = min(wait, 2 * tuning.QUIET_SEARCH_GAP * settings.longest_search)
         self._times[Look.SEARCH] = max(now + wait, self._for_failures.solvent_at)
 
     def _probe_rows(self, now: int, available: int) -> int:
         """A fast channel stands still only for a short window, so some probes are short."""
         rows, self._probes = self._settings.probe_rows, self._probes + 1
-        gap = tuning.QUIET_PROBE_GAP if self._quiet else tuning.PROBE_GAP
-        self._times[Look.PROBE] = now + min(available, rows) * gap
+        self._times[Look.PROBE] = now + min(available, rows) * tuning.PROBE_GAP
         short = available > rows and not self._hints and self._probes % tuning.SHORT_PROBE_GAP == 0
         return min(available, max(rows // 3, self._settings.shortest_search) if short else rows)
 
@@ -152,7 +143,7 @@ class SearchScheduler:
     def signal_found(self, now: int, since: int, settled: bool) -> None:
         """Tracking has begun, on a signal that has been there from `since`."""
         self._times, self.onset = dict.fromkeys(Look, NEVER), since
-        self._restarts, self._hints, self._hinted_rows, self._hurry = 0, 0, 0, False
+        self._restarts = self._hints = self._hinted_rows = 0
         self.reviewed(now, changed=True, settled=settled)
 
     def locked(self) -> None:
@@ -162,27 +153,27 @@ class SearchScheduler:
     def reviewed(self, now: int, changed: bool, settled: bool, error: float = 0.0) -> None:
         """`settled` taps are at the finest stage, so that only a better delay could beat them."""
         settings, age = self._settings, now - self.onset
-        self._changed_at, clear = (
-            now if changed else self._changed_at,
-            settings.rows(tuning.REVIEW_ROWS),
-        )
-        young = now - self._changed_at < clear // 2 if settled else age < settings.longest_search
+        young = changed if settled else age < settings.longest_search
         # A constellation that needs its decisions gets them as soon as there are rows enough.
         eager = young and settings.needs_carrier and not settled
         self._fruitless = 0 if changed or eager else self._fruitless + 1
-        self._worst_error_reviewed = 0.0 if changed else max(self._worst_error_reviewed, error)
+        least, most = self._errors_reviewed
+        self._errors_reviewed = (
+            (math.inf, 0.0) if changed else (min(least, error), max(most, error))
+        )
         self._last_review, self._settled = now, settled
         if eager:
             wait = int(age * (tuning.QUICK_REVIEW_GROWTH if settings.alphabet.has_rings else 1))
         elif young:
-            wait = int(min(age, clear) * tuning.YOUNG_REVIEW_GAP)
+            wait = int(min(age, settings.rows(tuning.REVIEW_ROWS)) * tuning.YOUNG_REVIEW_GAP)
         else:
             wait = NEVER if settled else self._review_gap(tuning.LONGEST_ROUTINE_GAP)
         self._times[Look.REVIEW] = now + wait
 
     def review_soon(self, now: int, error: float) -> None:
         """Other taps may be better now. The review waits for a window's worth of rows."""
-        if error > tuning.ERROR_CREEP * self._worst_error_reviewed:
+        least, most = self._errors_reviewed
+        if not least / tuning.ERROR_CHANGE < error < most * tuning.ERROR_CREEP:
             self._fruitless = 0
         soonest = self._last_review + self._review_gap(tuning.LONGEST_REVIEW_GAP)
         soonest = max(soonest, now + self._settings.rows(tuning.WAKING_MEMORY))
@@ -195,14 +186,18 @@ class SearchScheduler:
 
     def _review_rows(self, now: int, memory: int) -> int:
         """A moving channel stands still only for about as long as the tracker remembers."""
-        settings, rings = self._settings, self._settings.alphabet.has_rings
-        shortest = settings.rows(tuning.REVIEW_GAP)
-        if settings.window:
-            return max(settings.window, shortest)
-        if rings and not self._settled:
+        settings = self._settings
+        if settings.alphabet.has_rings and not self._settled:
             # Short of decisions, the memory says little of the channel: try both lengths.
-            return settings.rows(tuning.WEAK_ROWS) if self._fruitless % 2 else NEVER
+            return (
+                settings.rows(tuning.WAKING_MEMORY)
+                if self._fruitless % 2
+                else settings.longest_search
+            )
         rows = now - self._evidence_at if self._evidence_at > self._last_review else NEVER
-        return min(
-            rows, max(3 * memory, shortest), NEVER if rings else settings.rows(tuning.REVIEW_ROWS)
+        longest = (
+            settings.longest_search
+            if settings.alphabet.has_rings
+            else settings.rows(tuning.REVIEW_ROWS)
         )
+        return min(rows, max(3 * memory, settings.rows(tuning.REVIEW_GAP)), longest)

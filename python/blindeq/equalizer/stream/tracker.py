@@ -35,16 +35,12 @@ from blindeq.equalizer.targets import DECISIONS, MODULUS, outlier_limit
 TRACKER = np.dtype(
     [
         ("loading", np.float64),  # as a share of the input's power
-        ("least_loading", np.float64),
-        ("whitened_at", np.int64),
         ("gain_only", np.bool_),  # no equalizer is best: the one tap only keeps the level
         ("block", np.int64),  # rows
         ("rest", np.int64),  # symbols skipped between blocks
         ("next_update", np.int64),
         ("next_whitening", np.int64),
-        ("whitening_from", np.int64),  # the first row that R may be taken from
         ("inverse_scale", np.float64),  # of R^-1 as it is stored; 0 until there is one
-        ("gain_slope", np.float64),  # of its logarithm, a symbol
         ("gain_block", np.float64),  # the longest block that the gain can follow
         # The Kalman covariance of a tap and its slope, in units of one row's error.
         ("tap_variance", np.float64),
@@ -90,9 +86,8 @@ class Tracker(NamedTuple):
         """Follow on from taps as good as a fit to `rows` rows. `moving` is said of the channel."""
         state = self.state
         self.vectors[:] = 0
-        state["momentum_energy"] = state["chance_energy"] = state["gain_slope"] = 0
-        state["error_sum"] = state["error_energy"] = state["whitening_from"] = 0
-        state["loading"] = state["least_loading"]
+        state["momentum_energy"] = state["chance_energy"] = 0
+        state["error_sum"] = state["error_energy"] = 0
         state["gain_only"], state["gain_block"], state["inverse_scale"] = gain_only, tuning.BLOCK, 0
         self._remember(now, rows, moving)
 
@@ -100,7 +95,6 @@ class Tracker(NamedTuple):
         """End any rest, and let go of the distant past, which may no longer tell of the input."""
         rows = tuning.WAKING_MEMORY * max(self.loading.size, tuning.FEWEST_TAPS)
         if self.memory > rows or self.state["rest"]:
-            self.state["whitening_from"] = now
             self._remember(now, rows, moving)
 
     def _remember(self, now: int, rows: float, moving: bool) -> None:
@@ -162,24 +156,15 @@ def whiten(tracker: Tracker, signals: Signals) -> None:
     """
     state, clock, size = tracker.record[0], signals.clock[0], signals.taps.size
     per_tap, memory = max(size, tuning.FEWEST_TAPS), 1 / state.tap_variance
-    gap = int(
-        min(
-            memory * max(memory / (tuning.WHITENING_MEMORY * per_tap), 1.0),
-            tuning.WHITENING_GAP * per_tap,
-        )
-    )
+    gap = int(memory * max(memory / (tuning.WHITENING_MEMORY * per_tap), 1.0))
     rows = int(min(max(2 * memory, 4.0 * per_tap), tuning.WHITENING_ROWS * per_tap))
-    rows = min(rows, clock.now - max(clock.clean_from + clock.span, state.whitening_from))
+    rows = min(rows, clock.now - clock.clean_from - clock.span)
     if rows < 4 * size:
         return
-    loading, state.loading = (
-        state.loading,
-        max(state.loading * tuning.LOADING_DECAY, state.least_loading),
-    )
     lower, directions, matrices = tracker.factors[0], tracker.factors[1], tracker.matrices
     first = clock.now - clock.origin - rows
     covariance(signals.samples, signals.tap_offsets, clock.columns, first, rows, lower)
-    if not find_directions(lower, clock.inputs, loading, tracker.loading, directions):
+    if not find_directions(lower, clock.inputs, state.loading, tracker.loading, directions):
         return
     level, stride = 0.0, tracker.product.shape[1]
     for i in range(size):
@@ -199,7 +184,6 @@ def whiten(tracker: Tracker, signals: Signals) -> None:
                 direction.real,
                 -direction.imag,
             )
-    state.whitened_at = clock.now
     state.inverse_scale, state.next_whitening = 1 / level, clock.now + min(4 * rows, gap)
 
 
@@ -250,9 +234,7 @@ def follow_gain(
     memory = math.inf if state.gain_only else 1 / state.tap_variance
     while 2 * state.block <= min(state.gain_block, memory / tuning.BLOCKS_PER_MEMORY):
         state.block *= 2
-    share = tuning.GAIN_SHARE * min(count / (2 * tuning.SHORTEST_BLOCK), 1.0)
-    state.gain_slope = 0.9 * state.gain_slope + 0.5 * share * share * misfit / count
-    factor = 1 + share * misfit + min(max(state.gain_slope * state.block, -0.3), 0.3)
+    factor = 1 + tuning.GAIN_SHARE * min(count / (2 * tuning.SHORTEST_BLOCK), 1.0) * misfit
     _add_scaled(signals.taps, factor, signals.taps, 0j)
     _add_scaled(tracker.vectors[_SLOPE], factor, signals.taps, 0j)
     state.inverse_scale *= factor * factor
@@ -337,9 +319,7 @@ def update(
         return False
     unusual = excitation / (1 + taps.size / count)
     if unusual > tuning.STALE_EXCITATION:
-        # Either a pattern has begun, or R is out of date. If it is so at once, it needs loading.
-        if clock.now - state.whitened_at <= count:
-            state.loading = min(2 * state.loading, tuning.MOST_LOADING)
+        # Either a pattern has begun, or R is out of date.
         state.next_whitening = monitor.next_period_scan = clock.now
 
     # The cosine between this innovation and a leaky sum of the earlier ones.
@@ -364,7 +344,7 @@ def update(
     if surprised:
         state.rest, agreement = 0, 1.0
     if state.gain_only:
-        _plan_rest(state, clock.now, agreement < tuning.DRIFTING)
+        _plan_rest(state, clock.now, True)
         if state.momentum_energy <= tuning.WORTH_EQUALIZING * state.chance_energy:
             return _shows_dc(state)
         # Decisions can be followed at once. The modulus may mislead, and a review must judge it.
@@ -372,16 +352,12 @@ def update(
         _add_scaled(momentum, 0.0, step, 0j)
         return state.gain_only
 
+    # A sharp cost needs a row for each tap, and a blunt one more for the same taps.
+    largest = min(_curvature(monitor), 1.0) ** 3 / max(taps.size, tuning.FEWEST_TAPS)
     # Shortening the memory by a factor speeds up the filter's time by as much.
-    per_tap = max(taps.size, tuning.FEWEST_TAPS)
-    largest = 1 / (per_tap * tuning.SHORTEST_MEMORY[monitor.stage])
+    excess = agreement - tuning.EXPECTED_AGREEMENT * math.sqrt(gain)
     shrink = min(
-        math.exp(
-            tuning.ADAPTATION
-            * math.sqrt(gain)
-            * (agreement - tuning.EXPECTED_AGREEMENT * math.sqrt(gain))
-        ),
-        largest / state.tap_variance,
+        math.exp(tuning.ADAPTATION * math.sqrt(gain) * excess), largest / state.tap_variance
     )
     tap_variance, cross_variance = state.tap_variance * shrink, state.cross_variance * shrink**2
     gain, slope_gain = (
@@ -389,11 +365,8 @@ def update(
         cross_variance / (tap_variance + 1 / count),
     )
     state.slope_variance = state.slope_variance * shrink**3 - slope_gain * cross_variance
-    # A blunt cost needs more rows for the same taps.
-    ample = count > gain * tuning.AMPLE_MEMORY * per_tap / _curvature(monitor) ** 2
-    time = _plan_rest(state, clock.now, ample and agreement < tuning.DRIFTING) + 0.5 * (
-        count + state.block
-    )
+    ample = count * largest > gain * tuning.AMPLE_MEMORY
+    time = _plan_rest(state, clock.now, ample) + 0.5 * (count + state.block)
     state.tap_variance = gain / count + time * (
         2 * slope_gain / count + time * state.slope_variance
     )

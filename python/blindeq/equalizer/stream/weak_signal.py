@@ -9,7 +9,6 @@ import numpy as np
 from scipy import fft
 
 from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.refinement import at_best_delay
 from blindeq.equalizer.acquisition.significance import chance_gain
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.history import split
@@ -33,18 +32,13 @@ class WeakSignalCandidate:
         return self._evidence > 0
 
     @property
-    def is_likely(self) -> bool:
-        return self._evidence > tuning.WEAK_LIKELY
-
-    @property
     def due(self) -> int:
         """The time of the next trial."""
-        return self._seen_until + min(self._rows_seen // 3, self._settings.longest_search)
+        return self._seen_until + min(self._rows_seen // 3, self._settings.faint_search)
 
     def offer(self, window: Window, found: Solution, seen_until: int) -> None:
         """Take a failed search's best taps, unless those on trial are as good."""
         if self.is_promising:
-            found = at_best_delay(window, found) if self.is_likely else found
             ours = window.solve(self.taps, MODULUS, tuning.POLISH_SWEEPS)
             if found.dispersion > (1 - chance_gain(window, ours)) * ours.dispersion:
                 return
@@ -82,7 +76,7 @@ class WeakSignalCandidate:
 
     @property
     def _unseen_rows(self) -> int:
-        return min(self._stream.now - self._seen_until, self._settings.longest_search)
+        return min(self._stream.now - self._seen_until, self._settings.faint_search)
 
 
 def _log_likelihood_ratio(output: np.ndarray) -> float:
