@@ -59,6 +59,7 @@ class LinearStream:
             SlidingWindow(stream, self._monitor) if settings.slides else tracker
         )
         self._timing_in_doubt = self._trained = False
+        self._signal_since = 0  # when SEARCHING last ended
         self._parts = Stream(
             signals=stream.signals,
             dc=stream.dc_by_column,
@@ -125,6 +126,8 @@ class LinearStream:
         earlier, self.state = self.state, next_state(self.state, event)
         stream, monitor, scheduler = self.filter, self._monitor, self._acquirer.scheduler
         self.finds += event is Event.FOUND
+        if earlier is State.SEARCHING:
+            self._signal_since = stream.now
         if event is Event.RESET:
             self._forget()
         elif event is Event.RETURNED:
@@ -304,8 +307,8 @@ class LinearStream:
         """
         stream, acquirer = self.filter, self._acquirer
         # On a still channel, the memory grows with the signal's age.
-        age = min(stream.clean_rows, self.settings.rows(tuning.AMPLE_MEMORY))
-        moving = settled is None and 5 * self._estimator.memory < age
+        age = min(stream.now - self._signal_since, self.settings.rows(tuning.AMPLE_MEMORY))
+        moving = 5 * self._estimator.memory < age
         rows = min(rows, self._estimator.memory) if moving and not self.settings.slides else rows
         self._estimator.start(stream.now, rows, stream.is_bypassed, moving)
         begin_trial(self._monitor, stream.now)
