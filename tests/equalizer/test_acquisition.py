@@ -48,6 +48,15 @@ def test_a_signal_too_faint_to_lock_is_still_equalized(seed):
     assert sinr_db(symbols, sent, 25, 50_000, 60_000) > wiener_db(PAPER, 21, 2.5) - 1.5
 
 
+def test_a_signal_of_half_a_decibel_is_found_within_10000_symbols():
+    gaps = []
+    for seed in range(9):
+        equalizer = Equalizer()
+        equalizer.process(receive(random_symbols(10_000, seed=seed), snr_db=2, seed=seed))
+        gaps.append(wiener_db(PAPER, 21, 2) - taps_sinr_db(PAPER, equalizer.taps, 2))
+    assert np.median(gaps) < 1.5  # No equalizer is 4.8 dB short.
+
+
 @pytest.mark.parametrize("carrier", [0, 0.3, 1.0])
 def test_a_long_wait_in_noise_is_not_taken_for_a_faint_signal(carrier):
     equalizer = Equalizer()

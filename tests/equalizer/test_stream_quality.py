@@ -118,3 +118,14 @@ def test_clean_256qam_is_left_clean():
         sent = random_symbols(6000, points, seed=seed)
         symbols = Equalizer(31, constellation=points).process(receive(sent, [1], 42, seed))
         assert sinr_db(symbols, sent, 34, 3000, 6000) > 41
+
+
+@pytest.mark.parametrize("constellation", ["qpsk", "cm"])
+@pytest.mark.parametrize(("rate", "least_db"), [(5e-4, 14.5), (1e-3, 10)])
+def test_a_fast_channel_is_followed_with_or_without_decisions(rate, least_db, constellation):
+    """The input has 5.4 dB, as has a stream that takes the movement for noise."""
+    for seed in range(8):
+        sent = random_symbols(9000, seed=seed)
+        symbols = Equalizer(constellation=constellation).process(turning_echo(sent, rate, seed))
+        scores = [best_delay(symbols, sent, at, at + 250)[0] for at in range(6000, 9000, 250)]
+        assert np.median(scores) > least_db

@@ -109,6 +109,15 @@ def test_a_packet_after_a_long_wait_is_not_lost(lead_in):
         assert sinr_db(equalizer.process(samples), sent, 25, wait + 400, wait + 1500) > 19
 
 
+def test_noise_spoils_no_taps_whenever_it_begins():
+    """Not even just as the tracker goes to rest, and from decisions to the modulus."""
+    samples, outage = receive(random_symbols(8000, seed=1)), noise(1500, 2, 2.27)
+    for start in range(3000, 8000, 128):
+        equalizer = Equalizer()
+        equalizer.process(np.append(samples[:start], outage))
+        assert not equalizer.locked and taps_sinr_db(PAPER, equalizer.taps, 25) > 20
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_new_signal_after_a_slow_fade_into_noise(seed):
     sent, equalizer = random_symbols(TOTAL, seed=7), Equalizer()

@@ -18,6 +18,7 @@ from blindeq.equalizer.periodicity import find_period
 from blindeq.equalizer.stream.changes import age_of_change, blank_impulses, input_power
 from blindeq.equalizer.stream.filter import Signals
 from blindeq.equalizer.stream.last_good import LastGood, save_taps
+from blindeq.equalizer.stream.line_search import follow_narrowband, refit_latest
 from blindeq.equalizer.stream.monitor import (
     change_stage,
     eye_is_open,
@@ -29,7 +30,6 @@ from blindeq.equalizer.stream.monitor import (
     watch_period,
     weigh_evidence,
 )
-from blindeq.equalizer.stream.narrowband import descend_steepest
 from blindeq.equalizer.stream.states import NEVER, Event, State
 from blindeq.equalizer.stream.tracker import Tracker, follow_gain, update, whiten
 from blindeq.equalizer.targets import DECISIONS, MODULUS, Targets, clipped_sum, set_targets
@@ -51,6 +51,7 @@ class Stream(NamedTuple):
     good: LastGood
     targets_scratch: np.ndarray  # a block's targets, and then its errors: a split signal
     cost_scratch: np.ndarray
+    direction: np.ndarray  # of a line search
 
 
 @repeatable_kernel
@@ -187,6 +188,8 @@ def _track(stream: Stream, locked: bool) -> Event:
             and event == Event.NONE
         ):
             event = Event.TAPS_OUTGROWN
+        if stage == MODULUS and stream.targets.rings.size == 1 and not monitor.may_dwell:
+            refit_latest(stream.tracker, signals, stream.direction, stream.targets_scratch)
         # On a still channel, PSK's modulus serves as well and needs no carrier loop. Not so on a
         # short test pattern, whose few different rows it would overfit.
         if tracker.rest and stage == DECISIONS and not stream.needs_carrier:
@@ -211,9 +214,7 @@ def _track_narrowband(stream: Stream, locked: bool) -> Event:
     watch_period(monitor, signals.output, end, clock.now, not locked)
     if locked:
         save_taps(stream.good, signals, stream.monitor, stream.loop[0].frequency)
-        descend_steepest(
-            signals, monitor.input_power, stream.tracker.vectors[0], stream.targets_scratch
-        )
+        follow_narrowband(signals, monitor.input_power, stream.direction, stream.targets_scratch)
     return (
         Event.NONE
         if monitor.period and not locked

@@ -60,6 +60,7 @@ class LinearStream:
         )
         self._timing_in_doubt = self._trained = False
         self._signal_since = 0  # when SEARCHING last ended
+        scratch_rows = max(tuning.LONGEST_BLOCK, 2 * tuning.REFITTED_ROWS[1] * settings.total_taps)
         self._parts = Stream(
             signals=stream.signals,
             dc=stream.dc_by_column,
@@ -72,8 +73,9 @@ class LinearStream:
             detector=self._detector.base,
             tracker=tracker,
             good=self._good,
-            targets_scratch=np.zeros((2, tuning.LONGEST_BLOCK), np.float32),
+            targets_scratch=np.zeros((2, scratch_rows), np.float32),
             cost_scratch=np.zeros(tuning.LONGEST_BLOCK, np.float32),
+            direction=np.zeros(settings.total_taps, complex),
         )
         self._forget()
 

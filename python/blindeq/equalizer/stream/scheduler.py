@@ -186,18 +186,11 @@ class SearchScheduler:
 
     def _review_rows(self, now: int, memory: int) -> int:
         """A moving channel stands still only for about as long as the tracker remembers."""
-        settings = self._settings
-        if settings.alphabet.has_rings and not self._settled:
-            # Short of decisions, the memory says little of the channel: try both lengths.
-            return (
-                settings.rows(tuning.WAKING_MEMORY)
-                if self._fruitless % 2
-                else settings.longest_search
-            )
+        settings, shortest = self._settings, self._settings.rows(tuning.REVIEW_GAP)
+        rings = settings.alphabet.has_rings
+        longest = settings.longest_search if rings else settings.rows(tuning.REVIEW_ROWS)
+        if not self._settled:
+            # Poor taps leave the memory no guide to the channel: try both lengths in turn.
+            return settings.rows(tuning.WAKING_MEMORY) if self._fruitless % 2 else longest
         rows = now - self._evidence_at if self._evidence_at > self._last_review else NEVER
-        longest = (
-            settings.longest_search
-            if settings.alphabet.has_rings
-            else settings.rows(tuning.REVIEW_ROWS)
-        )
-        return min(rows, max(3 * memory, settings.rows(tuning.REVIEW_GAP)), longest)
+        return min(rows, max(3 * memory, shortest), longest)

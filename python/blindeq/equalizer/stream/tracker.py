@@ -270,6 +270,17 @@ def _curvature(monitor: Any) -> float:
 
 
 @stream_kernel
+def precondition(tracker: Tracker, gradient: np.ndarray, step: np.ndarray) -> None:
+    """Set `step` to R^-1 times `gradient`, or to 0 while there is no R."""
+    # Scaled on both sides of the products, so that float32 holds any level of input.
+    root = math.sqrt(tracker.record[0].inverse_scale)
+    _add_scaled(step, 0.0, gradient, complex(root))
+    _times_matrix(tracker, step, int64(_ADJOINT), step)
+    _times_matrix(tracker, step, int64(_DIRECTIONS), step)
+    _add_scaled(step, root, step, 0j)
+
+
+@stream_kernel
 def _newton_step(
     tracker: Tracker, signals: Signals, monitor: Any, count: int, errors: np.ndarray
 ) -> tuple[float, float]:
@@ -277,19 +288,14 @@ def _newton_step(
 
     Returns the step's energy d^H R d, and how much more than that it moves these rows' output.
     """
-    state, clock, taps, zero = tracker.record[0], signals.clock[0], signals.taps, int64(0)
+    clock, taps, zero = signals.clock[0], signals.taps, int64(0)
     gradient, step = tracker.vectors[_GRADIENT], tracker.vectors[_STEP]
     first = clock.now - clock.origin - count - clock.offset
     curvature = _curvature(monitor)
     for i in range(taps.size):
         product = correlate(errors, zero, signals.samples, signals.tap_offsets[i] + first, count)
         gradient[i] = product * (1 / (curvature * count))
-    # Scaled on both sides of the products, so that float32 holds any level of input.
-    root = math.sqrt(state.inverse_scale)
-    _add_scaled(step, 0.0, gradient, complex(root))
-    _times_matrix(tracker, step, int64(_ADJOINT), step)
-    _times_matrix(tracker, step, int64(_DIRECTIONS), step)
-    _add_scaled(step, root, step, 0j)
+    precondition(tracker, gradient, step)
     energy = _inner(gradient, step).real
     filter_rows(signals.samples, signals.tap_offsets, step, first, count, errors, zero)
     return energy, correlate(errors, zero, errors, zero, count).real / (count * energy)

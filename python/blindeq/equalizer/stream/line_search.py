@@ -1,0 +1,92 @@
+"""Exact steps on the modulus of a stream's latest rows, where the tracker alone cannot follow.
+
+The gradient is g = X^H (y (1 - |y|^2)). The taps move along a direction d by the t that minimises
+the sum of (|y + t X d|^2 - 1)^2 and any penalty on the move: again the root of a cubic.
+
+`scratch` is a split signal of twice the rows, with their output y in its second half.
+"""
+
+import numpy as np
+
+from blindeq.dsp.fir import correlate, filter_rows
+from blindeq.dsp.jit import int64, stream_kernel
+from blindeq.dsp.quartic import quartic_argmin
+from blindeq.dsp.simd import LANES, lane_sum, load, store, zeros
+from blindeq.equalizer import tuning
+from blindeq.equalizer.stream.filter import Signals
+from blindeq.equalizer.stream.tracker import Tracker, precondition
+
+
+@stream_kernel
+def follow_narrowband(
+    signals: Signals, level: float, gradient: np.ndarray, scratch: np.ndarray
+) -> None:
+    """Step along d = g, under FM that dwells in a narrow band, as speech and blank video lines do.
+
+    Whitening would spend the taps on frequencies that are empty for the moment, and g has no part
+    there. `level` is the input's power.
+    """
+    rows, length = int64(tuning.NARROW_ROWS), 0.0
+    _find_gradient(signals, rows, scratch, 1 / level, gradient)
+    for value in gradient:
+        length += (value.real**2 + value.imag**2) * level
+    _step_along(signals, rows, scratch, gradient, tuning.NARROW_ANCHOR * rows * length)
+
+
+@stream_kernel
+def refit_latest(
+    tracker: Tracker, signals: Signals, direction: np.ndarray, scratch: np.ndarray
+) -> None:
+    """Step along d = R^-1 g, if the channel is so fast that the tracker's memory is short.
+
+    A modulus shows half of each error, so that one pass over so few rows leaves much of it.
+    """
+    state, clock, size = tracker.record[0], signals.clock[0], signals.taps.size
+    rows = max(int(1 / state.tap_variance), tuning.REFITTED_ROWS[0] * size)
+    clean = clock.now - clock.clean_from - clock.offset - clock.span
+    if state.gain_only or rows > min(tuning.REFITTED_ROWS[1] * size, clean):
+        return
+    for _ in range(tuning.REFIT_STEPS):
+        _find_gradient(signals, rows, scratch, 1.0, direction)
+        precondition(tracker, direction, direction)
+        _step_along(signals, rows, scratch, direction, 0.0)
+
+
+@stream_kernel
+def _first_row(signals: Signals, rows: int) -> int:
+    clock = signals.clock[0]
+    return clock.now - clock.origin - clock.offset - rows
+
+
+@stream_kernel
+def _find_gradient(
+    signals: Signals, rows: int, scratch: np.ndarray, scale: float, gradient: np.ndarray
+) -> None:
+    """Put the output in the scratch, and set the gradient of a row's cost, times `scale`."""
+    first = _first_row(signals, rows)
+    filter_rows(signals.samples, signals.tap_offsets, signals.taps, first, rows, scratch, rows)
+    for n in range(0, rows, LANES):
+        real, imag = load(scratch, rows + n, rows - n)
+        shortfall = 1 - real * real - imag * imag
+        store(scratch, n, rows - n, real * shortfall, imag * shortfall)
+    for i in range(gradient.size):
+        at = signals.tap_offsets[i] + first
+        gradient[i] = correlate(scratch, int64(0), signals.samples, at, rows) * (scale / rows)
+
+
+@stream_kernel
+def _step_along(
+    signals: Signals, rows: int, scratch: np.ndarray, direction: np.ndarray, penalty: float
+) -> None:
+    """Take the best step t, which costs a further `penalty` t^2."""
+    first, taps = _first_row(signals, rows), signals.taps
+    filter_rows(signals.samples, signals.tap_offsets, direction, first, rows, scratch, int64(0))
+    d4 = d3 = d2 = d1 = zeros()
+    for n in range(0, rows, LANES):
+        (yr, yi), (ar, ai) = load(scratch, rows + n, rows - n), load(scratch, n, rows - n)
+        e, p, q = yr * yr + yi * yi - 1, 2 * (yr * ar + yi * ai), ar * ar + ai * ai
+        d4, d3, d2, d1 = d4 + q * q, d3 + 2 * p * q, d2 + p * p + 2 * e * q, d1 + 2 * e * p
+    step = quartic_argmin(lane_sum(d4), lane_sum(d3), lane_sum(d2) + penalty, lane_sum(d1))
+    for i in range(taps.size if step else 0):
+        taps[i] += step * direction[i]
+    signals.clock[0].tap_changes += 1
