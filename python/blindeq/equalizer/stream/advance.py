@@ -17,7 +17,7 @@ from blindeq.equalizer.carrier_loop import follow_carrier
 from blindeq.equalizer.periodicity import find_period
 from blindeq.equalizer.stream.changes import age_of_change, blank_impulses, input_power
 from blindeq.equalizer.stream.filter import Signals
-from blindeq.equalizer.stream.last_good import LastGood, save_taps
+from blindeq.equalizer.stream.last_good import LastGood, save_taps_compiled
 from blindeq.equalizer.stream.line_search import follow_narrowband, refit_latest
 from blindeq.equalizer.stream.monitor import (
     change_stage,
@@ -175,7 +175,7 @@ def _track(stream: Stream, locked: bool) -> Event:
     if event == Event.LOST or stage != monitor.stage:
         return event
     if locked:
-        save_taps(stream.good, signals, stream.monitor, stream.loop[0].frequency)
+        save_taps_compiled(stream.good, signals, monitor, stream.loop[0].frequency)
     if tracker.next_update < NEVER:
         follow_gain(
             stream.tracker, signals, monitor, count, stream.targets_scratch, stream.cost_scratch
@@ -213,7 +213,7 @@ def _track_narrowband(stream: Stream, locked: bool) -> Event:
     monitor.error += tuning.SMOOTHING * (monitor.block_error - monitor.error) * count / tuning.BLOCK
     watch_period(monitor, signals.output, end, clock.now, not locked)
     if locked:
-        save_taps(stream.good, signals, stream.monitor, stream.loop[0].frequency)
+        save_taps_compiled(stream.good, signals, monitor, stream.loop[0].frequency)
         follow_narrowband(signals, monitor.input_power, stream.direction, stream.targets_scratch)
     return (
         Event.NONE

@@ -35,12 +35,15 @@ def nothing_good(size: int) -> LastGood:
     return LastGood(np.zeros(1, _RECORD), np.zeros(size, complex))
 
 
-@stream_kernel
-def save_taps(good: LastGood, signals: Signals, monitor: np.ndarray, frequency: float) -> None:
-    """Keep the taps in use, with what the MONITOR record in `monitor` says of them."""
+def save_taps(good: LastGood, signals: Signals, monitor: Any, frequency: float) -> None:
+    """Keep the taps in use, with what the monitor says of them."""
     state = good.record[0]
     for k in range(good.taps.size):
         good.taps[k] = signals.taps[k]
-    state.saved, state.offset = True, signals.clock[0].offset
-    state.stage, state.error = monitor[0].stage, monitor[0].error
-    state.frequency += tuning.FREQUENCY_SMOOTHING * (frequency - state.frequency)
+    state["saved"], state["offset"] = True, signals.clock[0]["offset"]
+    state["stage"], state["error"] = monitor["stage"], monitor["error"]
+    state["frequency"] += tuning.FREQUENCY_SMOOTHING * (frequency - state["frequency"])
+
+
+# Python's one call is rare, and would wait for the compiler.
+save_taps_compiled = stream_kernel(save_taps)

@@ -362,7 +362,7 @@ class LinearStream:
         stream.use_in_phase(finding.solution.taps, self.settings.delay - finding.channel.lag())
         self._expect(finding.window, finding.solution)
         begin_holding(self._monitor, stream.now)
-        save_taps(self._good, stream.signals, self._monitor.base, 0.0)
+        save_taps(self._good, stream.signals, self._monitor, 0.0)
         self.handle(Event.LOST)
 
     def _confirm_timing(self) -> None:

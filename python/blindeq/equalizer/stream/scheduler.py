@@ -40,6 +40,7 @@ class SearchScheduler:
         # Long filters and dense constellations would otherwise wait long for their first lock.
         denser = tuning.PACE_FOR_DENSITY ** (alphabet.has_rings + bool(alphabet.blurs))
         self.pace = Pace(tuning.PACE * max(size, 21) * max(size / 64, 1) ** 2 * denser)
+        self._growth = tuning.RING_GROWTH if alphabet.has_rings else tuning.SERIES_GROWTH
         self._times = dict.fromkeys(Look, NEVER)
         self._taken_at = self.onset = now
         self.spans_onsets = False  # whether the latest look reaches back past the onset
@@ -127,7 +128,7 @@ class SearchScheduler:
     def _continue_series(self, now: int) -> None:
         settings = self._settings
         clean = now - self.onset - settings.span
-        wait = max(int(clean * tuning.SERIES_GROWTH), settings.shortest_search - clean)
+        wait = max(int(clean * self._growth), settings.shortest_search - clean)
         wait = min(wait, 2 * tuning.QUIET_SEARCH_GAP * settings.longest_search)
         self._times[Look.SEARCH] = max(now + wait, self._for_failures.solvent_at)
 
@@ -163,7 +164,7 @@ class SearchScheduler:
         )
         self._last_review, self._settled = now, settled
         if eager:
-            wait = int(age * (tuning.QUICK_REVIEW_GROWTH if settings.alphabet.has_rings else 1))
+            wait = int(age * self._growth)
         elif young:
             wait = int(min(age, settings.rows(tuning.REVIEW_ROWS)) * tuning.YOUNG_REVIEW_GAP)
         else:

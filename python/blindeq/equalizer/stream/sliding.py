@@ -6,12 +6,14 @@ steps up, and the distance exceeds their sum. That excess, against the noise's s
 the window is from the length at which lag and noise together cost least.
 """
 
+import cmath
 from typing import Any
 
 import numpy as np
 
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.window import Window
+from blindeq.equalizer.history import joined
 from blindeq.equalizer.stream.filter import StreamFilter
 from blindeq.equalizer.stream.states import NEVER
 from blindeq.equalizer.targets import DECISIONS, MODULUS
@@ -59,9 +61,11 @@ class SlidingWindow:
             blunt = stage == MODULUS and window.alphabet.has_rings
             sweeps = 3 if blunt or 2 * self._hop > rows else 1
             solution = window.solve(stream.taps, stage, sweeps, stream.carrier[end - rows : end])
-            rotation, step = _distance(window, solution.output, stream.taps)
+            output = solution.output
+            rotation, step = _distance(window, output, stream.taps)
             stream.use(solution.taps * rotation, stream.offset)
-            self._judge(window, solution.output, step, solution.cost)
+            if not (self._settings.window and self._settings.hop):
+                self._judge(window, output, step, solution.cost)
         self.due = now + self._hop
 
     @property
@@ -98,6 +102,7 @@ class SlidingWindow:
 
 def _distance(window: Window, output: np.ndarray, taps: np.ndarray) -> tuple[complex, float]:
     """Return the rotation that puts `output` on that of `taps`, and the mean square left."""
-    other = window.solve(taps).output
-    rotation = complex(np.exp(1j * np.angle(np.sum(other * output.conj()))))
-    return rotation, float(np.mean(np.minimum(np.abs(output * rotation - other), 1) ** 2))
+    other = joined(window.history.filtered(taps, window.span, window.count))
+    rotation = cmath.exp(1j * cmath.phase(np.vdot(output, other)))
+    left = output * rotation - other
+    return rotation, float(np.minimum(left.real**2 + left.imag**2, 1).sum()) / left.size
