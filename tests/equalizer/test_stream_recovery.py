@@ -174,3 +174,20 @@ def test_a_quieter_signal_is_found_soon_whatever_the_noise_before_it_has_cost():
         equalizer.process(noise(gap, gap))
         equalizer.process(0.01 * receive(sent, channel)[:1200])
         assert equalizer.locked, gap
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_change_of_channel_ends_a_long_rest(seed):
+    """The new echo adds less error than ends a rest by itself, but all of it points one way."""
+    sent, before, after = random_symbols(56_000, seed=seed), [1, 0.4j], [1, 0.4j, 0.05]
+    samples = np.append(receive(sent, before)[:50_000], receive(sent, after)[50_000:])
+    equalizer = Equalizer()
+    equalizer.process(samples)
+    assert taps_sinr_db(after, equalizer.taps, 25) > wiener_db(after, 21, 25) - 0.7
+
+
+def test_a_small_dc_offset_that_comes_later_is_found():
+    samples, equalizer = receive(random_symbols(40_000, seed=1), [1, 0.4j]), Equalizer()
+    samples[10_000:] += 0.03
+    equalizer.process(samples)
+    assert equalizer.dc_offset == pytest.approx(0.03, abs=0.008)
