@@ -109,7 +109,9 @@ def test_feedback_survives_what_a_radio_adds(impair, least_db):
 )
 def test_feedback_is_never_worse_than_the_linear_output(samples):
     def scores(detector):
-        streamed = Equalizer(carrier_recovery=True, detector=detector).process(samples)
+        stream = Equalizer(carrier_recovery=True, detector=detector)
+        # Their delays differ, and all are to be scored on the same symbols.
+        streamed = stream.process(samples)[stream.delay :][:5900]
         whole = equalize(samples, carrier_recovery=True, detector=detector).symbols
         return np.array([link_quality(each, SENT, skip=1500).sinr_db for each in (streamed, whole)])
 

@@ -8,6 +8,7 @@ from blindeq import equalize
 from blindeq.equalizer.baselines import BASELINES
 from blindeq.equalizer.offline.moving_taps import with_moving_taps
 from blindeq.equalizer.offline.runs import Run
+from blindeq.equalizer.offline.smoother import FixedLagSmoother
 from blindeq.equalizer.record import equalize_pieces
 from blindeq.equalizer.result import Equalized
 from blindeq.equalizer.settings import checked_settings
@@ -172,6 +173,34 @@ def test_the_plain_methods_work_but_do_worse(method):
     samples = receive(SENT)
     result = equalize(samples, method=method)
     assert 12 < sinr_db(result.symbols, SENT, 1, 1, 1970) < 20
+
+
+def test_the_start_of_a_packet_is_not_blanked_as_impulses():
+    for seed in range(64):
+        start = 600 + seed
+        samples = noise(start + 1000, seed, 0.04)
+        samples[start:] += np.convolve(SENT[:1000], [1, 0.5j])[:1000]
+        smoother = FixedLagSmoother(checked_settings(), eager=True)
+        pieces = smoother.push(samples.astype(np.complex64)) + smoother.finish()
+        symbols = np.concatenate([piece.symbols for piece in pieces])
+        assert sinr_db(symbols, SENT, start, start + 4, start + 64) > 9
+
+
+def test_a_frozen_stream_has_the_same_lock_for_any_chunking():
+    signal = receive(random_symbols(3000, seed=2), [1, 0.3j])
+    later = np.concatenate([signal[:700], noise(900, 1), signal[:1400]]).astype(np.complex64)
+
+    def locks(chunks):
+        smoother = FixedLagSmoother(checked_settings(), eager=True)
+        pieces = smoother.push(signal.astype(np.complex64))
+        smoother.stream.frozen = True
+        for chunk in np.array_split(later, chunks):
+            pieces += smoother.push(chunk)
+        return np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
+
+    whole = locks(1)
+    assert whole[3100:3600].all() and not whole[4100:4500].any() and whole[5200:].all()
+    np.testing.assert_array_equal(whole, locks(31))
 
 
 def test_pieces_cover_bursts_on_different_channels_in_bounded_memory():

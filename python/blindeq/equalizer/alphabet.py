@@ -60,27 +60,6 @@ class Alphabet:
         two_points = self.points is not None and self.points.size == 2
         return tuning.BINARY_LOOP_BANDWIDTH if two_points else tuning.LOOP_BANDWIDTH
 
-    def gain_onto_rings(self, radii: np.ndarray) -> float:
-        """Return the gain that puts radii of unit power on the rings, or 1 if none clearly does.
-
-        Symbols that are not equally likely, as shaped QAM's are, do not have the points' power.
-        The score is 1 on a ring and -1 midway between two, so that junk scores 0 at any gain.
-        """
-        rings = np.sqrt(self.targets.rings)
-        knots = np.interp(np.arange(2 * rings.size - 1) / 2, np.arange(rings.size), rings)
-        knots = np.concatenate([[0], knots, [2 * knots[-1] - knots[-2]]])
-        scores = np.concatenate([[-1], np.resize([1, -1], knots.size - 1)])
-        counts, edges = np.histogram(radii, 256, (0, 3))
-        gains = np.geomspace(*tuning.GAIN_RANGE, 64)
-        centres = (edges[1:] + edges[:-1]) / 2
-        score = (np.interp(np.outer(gains, centres), knots, scores) * counts).sum(axis=1)
-        margin = score.max() - max(np.interp(1, gains, score), 0)
-        return (
-            float(gains[np.argmax(score)])
-            if margin > max(3 * radii.size**0.5, 0.1 * radii.size)
-            else 1.0
-        )
-
 
 def alphabet_of(constellation: Any) -> Alphabet:
     """Return the alphabet of anything that the `constellation` parameter accepts."""

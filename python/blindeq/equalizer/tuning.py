@@ -1,14 +1,15 @@
 """The equalizer's tuning constants, each with its unit and its reason. None is a user's to set.
 
-"Rows" are output symbols that a solve uses. A "cost" is that of `targets.py`. "Dispersion" is the
-variance of |y|^2 over its squared mean: 0 for clean PSK, 1 for Gaussian noise, and about
-2 / SINR in between.
+"Rows" are output symbols that a solve uses: the rows of its data matrix. A "cost" is that of
+`targets.py`. "Dispersion" is the variance of |y|^2 over its squared mean: 0 for clean PSK, 1 for
+Gaussian noise, and about 2 / SINR in between. "Colour" is a spectrum's departure from flatness, as
+`periodicity.py` measures it.
 """
 
 # Windows.
 FEWEST_TAPS = 12  # Sizes per tap count at least this many: fewer rows cannot judge a signal.
 SHORTEST_SEARCH = 6  # Rows a tap. On fewer, descent fits noise about as well as a signal.
-LONGEST_SEARCH = 96  # Rows a tap, doubled for rings. Estimating the taps then costs under 0.1 dB.
+LONGEST_SEARCH = 96  # Rows a tap with lock, doubled for rings. Estimation then costs under 0.1 dB.
 REVIEW_ROWS = 32  # Rows a tap at which the best delay shows clearly.
 MARGIN = 3  # Symbols by which the strongest path may lie outside the taps, on either side.
 HISTORY_SAMPLES = 32768  # Stored at least, so that old ones are seldom moved.
@@ -18,23 +19,20 @@ OUTLIER = 20.0  # Times the usual cost: a row past it was hit by an impulse or a
 SETTLED_SWEEP = 1e-3  # Share of the cost. A sweep that saves less (0.004 dB) is the last.
 SETTLED_ROUND = 0.98  # Ratio of costs above which finding the carrier again has stopped helping.
 SETTLED_DELAY = 0.9  # The same for moving to another delay.
-QUIETER = 0.7  # Ratio of noise gains, 1.5 dB, that decides between taps that fit alike.
+LESS_NOISE_GAIN = 0.7  # Ratio of noise gains, 1.5 dB, that decides between taps that fit alike.
 FEWEST_START_TAPS = 8  # On each input.
 START_PLACES = (0.5, 0.25, 0.75, 0.1, 0.9, 0.37, 0.63, 0.0)  # Of its one tap, as shares of it.
 USUAL_STARTS = 3  # A stream tries again soon; a record has one chance, and uses all places.
 START_SWEEPS = 12  # Enough to leave the flat region about a poor start.
 GOOD_START = 0.1  # Dispersion, about 13 dB, below which no other start is tried.
 POLISH_SWEEPS = 12
-GUESS_SWEEPS = 8  # On rings, for taps that are good already or not at all.
 RING_SWEEPS = 30  # Rows change ring as the taps move, which slows the descent.
-BLUR_SWEEPS = 5
 DECISION_SWEEPS = 6
 DECISION_ROUNDS = 6
 DELAYS_POLISHED = 2
 DELAY_ROUNDS = 3
 ROWS_PER_PREDICTOR_TAP = 200  # A predictor of p taps from n rows leaves p / n of ISI: -23 dB.
 LEAST_POWER = 0.5  # Of decided symbols, below which their error must shrink in proportion.
-GAIN_RANGE = (0.55, 1.4)  # Amplitude of the data over that of equally likely points.
 
 # Significance.
 UNFITTED_SIGMAS = 2.5  # Standard deviations. A false alarm costs only a closer look.
@@ -71,7 +69,6 @@ MOST_CARRIERS = 2
 CHANNEL_ROWS = 2048  # At most: each path is then known to -33 dB of the noise.
 CHANNEL_SWEEPS = 40  # At most. White symbols take about six.
 UNEXPLAINED = 2.0  # Ratio of the error that the fit predicts to the real one, that discredits it.
-AMBIGUOUS_PATHS = 0.75  # Ratio of two paths' amplitudes that a short window can get wrong.
 MEAN_SIGMAS = 3.0  # Standard deviations of the input's mean, from which DC is worth trying.
 DC_SIGMAS = 4.0  # Standard deviations, from which DC is believed: once in 1e7 by chance.
 NEGLIGIBLE_DC = 0.01  # Share of the noise power: 0.04 dB.
@@ -94,7 +91,6 @@ REFERENCE_SMOOTHING = 0.1  # Share of that, for the error against which changes 
 LOCK_THRESHOLD = 0.65  # Dispersion between signal and noise: about 2 dB of SINR for PSK.
 TRIAL_EVIDENCE = 0.3  # That new taps start with. Lock takes 1, in dispersion times blocks.
 MOST_EVIDENCE = 1.2  # So that three blocks of noise end lock.
-MOST_DOUBT = 0.5  # That one block can bring.
 COLOUR_DOUBT = 0.6  # Lowers the threshold for narrow noise, whose envelope is slow.
 LEVEL_STEP = 2.5  # Ratio of powers, 4 dB, that is a new level and not chance or fading.
 ERROR_JUMP = 3.0  # Ratio of costs that is a disturbance. Chance gives it once in 1e8 blocks.
@@ -107,6 +103,7 @@ LONGEST_HOLD = 16  # Blocks that lock outlasts taps that do not fit: time for a 
 STAGE_GIVEN_UP = 1.5  # Times the trusted cost, which is nearly that of junk.
 LOUDEST_OUTPUT = 4.0  # In each part, while the gain catches up with a rise in level.
 IMPULSE = 20.0  # Times the mean power. Gaussian noise passes it once in 5e8 samples.
+MOST_IMPULSES = 6  # Symbols in a block. More are the start of a packet.
 
 # Onsets.
 ONSET_STEP = 16  # Symbols to which a step in level is placed.
@@ -164,12 +161,11 @@ SEARCH_SAVINGS = 36_000  # Symbols a tap of income that can be saved: a few whol
 PACE_SYMBOLS = 4096  # A usual call.
 PACE = 480_000  # Effort a tap that may be spent in that time: under 3 ms at 21 taps.
 PACE_FOR_DENSITY = 5  # Times that for rings, and again for blurs, which search as much longer.
-PACE_HURRIED = 1.6  # Times the pace just after an onset, and while a signal is likely.
+PACE_HURRIED = 1.6  # Times the pace just after an onset, a hint, or a weak find.
 PROBE_TAPS = 10
 PROBE_ROWS = 42  # Rows a tap.
 PROBE_SWEEPS = 6
 PROBE_GAP = 4  # Probe windows from one probe to the next.
-SHORT_PROBE_GAP = 3  # One probe in this many is short.
 MOST_HINTS = 3
 YOUNG_REVIEW_GAP = 2.5  # Times the signal's age.
 REVIEW_GAP = 8  # Symbols a tap, before any doubling.
@@ -177,7 +173,7 @@ LONGEST_REVIEW_GAP = 8  # Longest windows.
 LONGEST_ROUTINE_GAP = 128  # The same with no evidence, for taps that have no decisions.
 
 # Weak signals.
-FAINT_SEARCH = 192  # Rows a tap, at most, for a signal that is too faint to lock.
+FAINT_SEARCH = 192  # Rows a tap, at most, without lock: a faint signal needs that many.
 FAINT = 0.15  # Fall in dispersion that is tested for: PSK at an SINR of about -2 dB.
 WEAK_PROOF = 6.0  # Log-likelihood ratio. Noise reaches it in under one trial of 400.
 MOST_WEAK_EVIDENCE = 12.0

@@ -37,21 +37,9 @@ class ChannelFit(NamedTuple):
         powers = (amplitudes**2).sum(axis=(0, 2)) + noise + 1e-300
         return (amplitudes / np.sqrt(powers)[:, None]).max(axis=(0, 1))
 
-    def lag(self, favoured: int | None = None) -> int:
-        """Return the symbols from a symbol's arrival by the strongest path to its output row.
-
-        A `favoured` lag stands unless another is stronger by more than the estimate's own error.
-        """
-        strengths = self.strengths
-        if favoured is not None and 0 <= self.longest - favoured < strengths.size:
-            strengths[self.longest - favoured] *= 1.02
-        return self.longest - int(strengths.argmax())
-
-    @property
-    def is_ambiguous(self) -> bool:
-        """Whether more rows could show another path to be the strongest."""
-        second, first = np.sort(self.strengths)[-2:]
-        return bool(second > tuning.AMBIGUOUS_PATHS * first)
+    def lag(self) -> int:
+        """Return the symbols from a symbol's arrival by the strongest path to its output row."""
+        return self.longest - int(self.strengths.argmax())
 
 
 @stream_kernel

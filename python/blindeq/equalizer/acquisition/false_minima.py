@@ -9,8 +9,8 @@ it.
 import numpy as np
 
 from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.channel import fit_channel
-from blindeq.equalizer.acquisition.refinement import refine, through_channel
+from blindeq.equalizer.acquisition.channel import ChannelFit, fit_channel, wiener_taps
+from blindeq.equalizer.acquisition.refinement import refine
 from blindeq.equalizer.acquisition.significance import (
     chance_gain,
     eye_is_open,
@@ -23,7 +23,9 @@ from blindeq.equalizer.periodicity import colour
 from blindeq.equalizer.targets import DECISIONS, MODULUS
 
 
-def truest(window: Window, solution: Solution, held_taps: np.ndarray) -> Steps[Solution]:
+def reject_false_minimum(
+    window: Window, solution: Solution, held_taps: np.ndarray
+) -> Steps[Solution]:
     """Return the solution, unless its symbols are suspect and others explain the input better."""
     sharp = not window.alphabet.has_rings and eye_is_open(window, solution)
     if window.alphabet.points is None or not (sharp or solution.stage == DECISIONS):
@@ -49,7 +51,7 @@ def truest(window: Window, solution: Solution, held_taps: np.ndarray) -> Steps[S
     ]:
         rival = refine(window, window.solve(taps, MODULUS, tuning.POLISH_SWEEPS), brief=True)
         rival = window.decide(rival, 0)
-        rival, channel = through_channel(window, rival, fit_channel(window, rival))
+        rival, channel = _through_channel(window, rival, fit_channel(window, rival))
         unexplained = channel.noise.sum()
         if unexplained < least and not is_carrier(window, rival):
             best, least = (
@@ -61,6 +63,23 @@ def truest(window: Window, solution: Solution, held_taps: np.ndarray) -> Steps[S
                 break
         yield
     return best
+
+
+def _through_channel(
+    window: Window, solution: Solution, channel: ChannelFit
+) -> tuple[Solution, ChannelFit]:
+    """Take the channel's Wiener taps, for as long as their decisions explain more of the input.
+
+    Taps fitted to a short repeating pattern can learn its wrong decisions. These cannot.
+    """
+    for _ in range(tuning.DECISION_ROUNDS):
+        again = window.decide(window.solve(wiener_taps(window, channel)), 0)._replace(fitted=True)
+        fit = fit_channel(window, again)
+        better = fit.noise.sum() < tuning.BETTER_EXPLAINED * channel.noise.sum()
+        if not better or is_carrier(window, again):
+            break
+        solution, channel = again, fit
+    return solution, channel
 
 
 def _is_suspect(window: Window, solution: Solution) -> bool:

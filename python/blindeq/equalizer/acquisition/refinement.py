@@ -9,7 +9,6 @@ from blindeq.equalizer.acquisition.channel import (
     ChannelFit,
     fit_channel,
     wiener_errors,
-    wiener_taps,
 )
 from blindeq.equalizer.acquisition.significance import chance_gain, is_carrier, is_trusted, rank
 from blindeq.equalizer.acquisition.window import Solution, Window
@@ -33,15 +32,12 @@ def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
         and solution.dispersion > 2.5 * alphabet.error_limits[DECISIONS]
     ):
         return solution
-    starts = [solution]
+    best = start = solution
     if alphabet.has_rings and solution.stage < RINGS:
-        radii = np.abs(solution.output[window.informative > 0]) / solution.power**0.5
-        sweeps = (tuning.GUESS_SWEEPS if brief else tuning.RING_SWEEPS) * alphabet.circular
-        gains = sorted({1.0, alphabet.gain_onto_rings(radii)})
-        starts = [window.solve(gain * solution.unit_taps, RINGS, sweeps) for gain in gains]
-    on_rings = [start for start in starts if alphabet.circular and is_trusted(window, start)]
-    best = min([solution, *on_rings], key=rank)
-    decided = min((_decide(window, start) for start in starts), key=rank)
+        sweeps = (tuning.POLISH_SWEEPS if brief else tuning.RING_SWEEPS) * alphabet.circular
+        start = window.solve(solution.unit_taps, RINGS, sweeps)
+        best = start if alphabet.circular and is_trusted(window, start) else solution
+    decided = _decide(window, start)
     if not alphabet.circular and not is_trusted(window, decided):
         # Two delays at right angles make a square, where decisions on one line find no foothold.
         axis = axis_of_square(solution.output)
@@ -75,26 +71,9 @@ def _sharpen(window: Window, solution: Solution) -> Solution:
         for _ in range(2):
             carrier = blurred_carrier(blur, window.alphabet.symmetry, solution.output)
             solution = window.solve(
-                solution.taps, DECISIONS, tuning.BLUR_SWEEPS, carrier, blur.targets
+                solution.taps, DECISIONS, tuning.DECISION_SWEEPS, carrier, blur.targets
             )
     return solution
-
-
-def through_channel(
-    window: Window, solution: Solution, channel: ChannelFit
-) -> tuple[Solution, ChannelFit]:
-    """Take the channel's Wiener taps, for as long as their decisions explain more of the input.
-
-    Taps fitted to a short repeating pattern can learn its wrong decisions. These cannot.
-    """
-    for _ in range(tuning.DECISION_ROUNDS):
-        again = window.decide(window.solve(wiener_taps(window, channel)), 0)._replace(fitted=True)
-        fit = fit_channel(window, again)
-        better = fit.noise.sum() < tuning.BETTER_EXPLAINED * channel.noise.sum()
-        if not better or is_carrier(window, again):
-            break
-        solution, channel = again, fit
-    return solution, channel
 
 
 def at_wiener_delay(
@@ -104,9 +83,6 @@ def at_wiener_delay(
     errors = wiener_errors(window, channel)
     present = errors[channel.longest]
     if not present < tuning.UNEXPLAINED * (solution.cost + 1e-5):
-        mended, fit = through_channel(window, solution, channel)
-        if mended is not solution and is_trusted(window, mended):
-            return window.decide(mended, tuning.DECISION_SWEEPS), fit
         # The fit has missed part of the channel, as it does of one that is longer than the taps.
         moved = at_best_delay(window, solution)
         return moved, channel if moved is solution else fit_channel(window, moved)
@@ -114,16 +90,12 @@ def at_wiener_delay(
         for cost, taps, carrier in window.at_delays(solution, np.array([shift]), 1):
             if cost < solution.cost:
                 moved = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
-                if tuning.UNEXPLAINED * moved.cost < solution.cost:
-                    # Decisions that were so much worse may have spoilt the carrier and the fit.
-                    moved = min(moved, window.decide(moved, tuning.DECISION_SWEEPS), key=rank)
-                    return at_wiener_delay(window, moved, fit_channel(window, moved))
                 if moved.cost < solution.cost:
                     return moved, channel._replace(longest=channel.longest + shift)
     return solution, channel
 
 
-def at_quietest_delay(
+def at_least_noise_gain(
     window: Window, solution: Solution, channel: ChannelFit
 ) -> tuple[Solution, ChannelFit]:
     """Move oversampled taps to a delay that fits as well with smaller taps.
@@ -136,14 +108,14 @@ def at_quietest_delay(
         for _, taps, carrier in window.at_delays(solution, np.array([shift]), 1):
             moved = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
             as_good = moved.cost < (1 + chance_gain(window, solution)) * solution.cost
-            if as_good and is_quieter(moved.taps, solution.taps):
+            if as_good and has_less_noise_gain(moved.taps, solution.taps):
                 return moved, channel._replace(longest=channel.longest + shift)
     return solution, channel
 
 
-def is_quieter(taps: np.ndarray, others: np.ndarray) -> bool:
+def has_less_noise_gain(taps: np.ndarray, others: np.ndarray) -> bool:
     """Return whether `taps` amplify white noise clearly less than `others` do."""
-    return bool(np.vdot(taps, taps).real < tuning.QUIETER * np.vdot(others, others).real)
+    return bool(np.vdot(taps, taps).real < tuning.LESS_NOISE_GAIN * np.vdot(others, others).real)
 
 
 def _better_delay(window: Window, errors: np.ndarray, channel: ChannelFit) -> int:

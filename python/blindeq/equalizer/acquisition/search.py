@@ -7,10 +7,10 @@ import numpy as np
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition import significance
 from blindeq.equalizer.acquisition.channel import ChannelFit, fit_channel, moves_dc
-from blindeq.equalizer.acquisition.false_minima import truest
+from blindeq.equalizer.acquisition.false_minima import reject_false_minimum
 from blindeq.equalizer.acquisition.refinement import (
     at_best_delay,
-    at_quietest_delay,
+    at_least_noise_gain,
     at_wiener_delay,
     polish,
     refine,
@@ -104,7 +104,7 @@ def search(
         yield
     solution, channel = at_wiener_delay(window, solution, channel)
     if window.history.sps > 1:
-        solution, channel = at_quietest_delay(window, solution, channel)
+        solution, channel = at_least_noise_gain(window, solution, channel)
     if plain := _bypass_on_decisions(window, solution, channel):
         solution, channel = plain, fit_channel(window, plain)
     return Finding(window, solution, True, incumbent, channel)
@@ -191,7 +191,7 @@ def _best_taps(
     # Testing for a false minimum takes long, so a stream that has just met the signal leaves it to
     # a review.
     if has_time and best.fitted and not is_carrier(window, best):
-        best, suspect = (yield from truest(window, best, held_taps)), best
+        best, suspect = (yield from reject_false_minimum(window, best, held_taps)), best
         incumbent = incumbent if best is suspect else None
     is_signal = best.dispersion < (
         1 if best.stage == DECISIONS else window.settings.lock_threshold

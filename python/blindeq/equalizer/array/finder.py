@@ -54,7 +54,7 @@ class DistinctFinder(SignalFinder):
         start = window.evaluate(taps)
         if not beats_noise(window, start) or self._is_claimed(window, start.output):
             return None
-        found = yield from search(window, taps, only_held=True)
+        found = yield from search(window, taps, only_held=True, reviewing=True)
         if not found.is_signal or self._is_claimed(window, found.solution.output):
             return None
         return found

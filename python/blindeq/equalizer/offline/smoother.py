@@ -91,6 +91,10 @@ class FixedLagSmoother:
             samples = samples[made * settings.sps :]
             if stream.slips != slips:
                 self.slips.append(now + made - settings.delay)
+            if before.is_frozen and stream.state is not before:
+                # Up to the block that changed it, the lock was as it had been.
+                self._good_until = now + made if before.is_locked else self._good_until
+                pieces += self._release(now + made)
             if now + made == stop or stream.state is not before:
                 pieces += self._review()
         self._leftover = samples.copy()

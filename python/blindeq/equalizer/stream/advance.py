@@ -78,9 +78,9 @@ def advance(
             if tracking and monitor.narrowband:
                 event = _track_narrowband(stream, state == State.LOCKED)
             elif tracking:
-                event = _track(stream, state == State.LOCKED)
+                event = _track_block(stream, state == State.LOCKED)
             elif state == State.SEARCHING or state == State.HOLDING:
-                event = _hold(stream, state == State.HOLDING)
+                event = _hold_block(stream, state == State.HOLDING)
             else:
                 event = _judge_frozen(stream, state == State.FROZEN_LOCKED)
             holds_lock = state == State.HOLDING or state == State.FROZEN_LOCKED
@@ -157,7 +157,7 @@ def _measure(stream: Stream, state: int) -> None:
 
 
 @repeatable_kernel
-def _track(stream: Stream, locked: bool) -> Event:
+def _track_block(stream: Stream, locked: bool) -> Event:
     """Judge a block while CONFIRMING or LOCKED, and learn from it if nothing is amiss."""
     signals, clock, monitor = stream.signals, stream.signals.clock[0], stream.monitor[0]
     tracker, stage, end = stream.tracker.record[0], monitor.stage, clock.now - clock.origin
@@ -223,7 +223,7 @@ def _track_narrowband(stream: Stream, locked: bool) -> Event:
 
 
 @repeatable_kernel
-def _hold(stream: Stream, locked: bool) -> Event:
+def _hold_block(stream: Stream, locked: bool) -> Event:
     """Judge a block while SEARCHING or HOLDING: has the signal returned, or has another begun?"""
     signals, clock, monitor = stream.signals, stream.signals.clock[0], stream.monitor[0]
     count, end, saved = (

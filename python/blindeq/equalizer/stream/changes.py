@@ -51,9 +51,9 @@ def _variance(samples: np.ndarray, columns: int, at: int, count: int) -> float:
 
 @stream_kernel
 def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual: float) -> bool:
-    """Zero the samples far above the usual power, which would dominate every window they are in.
+    """Zero a few samples far above the usual power, which would dominate every window they are in.
 
-    A block that is loud without them, or loud ones at its very end, show a new level, and stay.
+    Many loud samples, a loud block, or loud ones at its very end, are a new level, and stay.
     """
     limit, capacity, loud, rest = (
         tuning.IMPULSE * usual,
@@ -66,7 +66,9 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
             real, imag = load(samples, start + n, count - n)
             power = real * real + imag * imag
             loud, rest = loud + if_less(limit, power, 1, 0), rest + if_less(limit, power, 0, power)
-    if lane_sum(loud) == 0 or lane_sum(rest) > tuning.LEVEL_STEP * usual * count * columns:
+    if not 0 < lane_sum(loud) <= tuning.MOST_IMPULSES * columns:
+        return False
+    if lane_sum(rest) > tuning.LEVEL_STEP * usual * count * columns:
         return False
     if input_power(samples, columns, at + count - 2, int64(2)) > limit / 2:
         return False

@@ -5,8 +5,8 @@ from collections import deque
 from blindeq.equalizer import tuning
 
 
-class Allowance:
-    """A token bucket: effort that is earned with each symbol, and saved up to a limit."""
+class TokenBucket:
+    """Effort that is earned with each symbol, and saved up to a limit."""
 
     def __init__(self, income: float, limit: float) -> None:
         self._income, self._limit, self._full_at = income, limit, 0.0
@@ -27,7 +27,7 @@ class Allowance:
         return int(self._full_at - self._limit / self._income)
 
 
-class Pace:
+class RateLimit:
     """A limit on the effort within any PACE_SYMBOLS."""
 
     def __init__(self, limit: float) -> None:

@@ -58,7 +58,7 @@ class LinearStream:
         self._estimator: Tracker | SlidingWindow = (
             SlidingWindow(stream, self._monitor) if settings.slides else tracker
         )
-        self._timing_in_doubt = self._trained = False
+        self._trained = False
         self._signal_since = 0  # when SEARCHING last ended
         scratch_rows = max(tuning.LONGEST_BLOCK, 2 * tuning.REFITTED_ROWS[1] * settings.total_taps)
         self._parts = Stream(
@@ -134,7 +134,9 @@ class LinearStream:
             self._forget()
         elif event is Event.RETURNED:
             self._disturbed_at(stream.now - stream.offset - self.settings.span - tuning.BLOCK)
-            self._track(self._estimator.memory, settled=self.has_decisions)
+            # The channel may have moved meanwhile.
+            rows = min(self._estimator.memory, self.settings.rows(tuning.REVIEW_ROWS))
+            self._track(rows, settled=self.has_decisions)
         elif event in (Event.ERROR_CHANGED, Event.TAPS_OUTGROWN):
             if event is Event.ERROR_CHANGED:
                 self._estimator.wake(stream.now, moving=monitor["block_error"] > monitor["error"])
@@ -142,7 +144,6 @@ class LinearStream:
             scheduler.review_soon(stream.now, float(monitor["error"]))
         elif event is Event.CONFIRMED and self.state is State.LOCKED:
             scheduler.locked()
-            self._confirm_timing()
         elif event is Event.THAW and earlier.is_frozen:
             # Nothing watched for disturbances meanwhile, so what came in is not to be trusted.
             self._disturbed_at(stream.now)
@@ -153,6 +154,7 @@ class LinearStream:
             self._hold(restore=True)
         if self.state is State.SEARCHING or (event is Event.FOUND and earlier.is_locked):
             monitor["evidence"] = 0
+        # INPUT_CHANGED needs only this: the kernel has set `clean_from` to the time of the change.
         self._note_onset()
 
     def relearn(self) -> None:
@@ -193,7 +195,7 @@ class LinearStream:
         stream.clock["clean_from"] = end + 1 - known.size - settings.span
         frequency, ahead = frequency_of(solution.carrier), stream.now - end - settings.delay
         stream.set_carrier(solution.carrier[-1] * np.exp(1j * frequency * ahead), frequency)
-        self._good.state["frequency"], self._timing_in_doubt, self._trained = frequency, False, True
+        self._good.state["frequency"], self._trained = frequency, True
         self.handle(Event.REFITTED if self.state is State.LOCKED else Event.FOUND)
         self._expect(window, solution)
         self._track(known.size, settled=True)
@@ -308,9 +310,9 @@ class LinearStream:
         `settled` is None where the signal was being tracked already, and keeps its schedule.
         """
         stream, acquirer = self.filter, self._acquirer
-        # On a still channel, the memory grows with the signal's age.
+        # On a still channel, the memory grows with the signal's age, unless it was bypassed.
         age = min(stream.now - self._signal_since, self.settings.rows(tuning.AMPLE_MEMORY))
-        moving = 5 * self._estimator.memory < age
+        moving = 5 * self._estimator.memory < age and not self._parts.tracker.state["gain_only"]
         rows = min(rows, self._estimator.memory) if moving and not self.settings.slides else rows
         self._estimator.start(stream.now, rows, stream.is_bypassed, moving)
         begin_trial(self._monitor, stream.now)
@@ -332,14 +334,13 @@ class LinearStream:
         )
         if placement is None:
             return
-        solution, window, earlier = placement.solution, finding.window, self.state
+        solution, window, earlier = finding.solution, finding.window, self.state
         stream.set_dc(window.dc)
         stream.use_in_phase(
             solution.unit_taps if solution.stage == MODULUS else solution.taps, placement.offset
         )
         self.slips += placement.slips
         self._trained &= placement.continues
-        self._timing_in_doubt = not placement.continues and finding.channel.is_ambiguous
         self.handle(Event.REFITTED if placement.continues else Event.FOUND)
         if solution.stage == DECISIONS or self.settings.carrier_recovery:
             self._good.state["frequency"] = stream.find_carrier(window.count)
@@ -364,18 +365,3 @@ class LinearStream:
         begin_holding(self._monitor, stream.now)
         save_taps(self._good, stream.signals, self._monitor, 0.0)
         self.handle(Event.LOST)
-
-    def _confirm_timing(self) -> None:
-        """At the moment of lock, look once more for the strongest path, if two were alike."""
-        stream = self.filter
-        if (
-            self._timing_in_doubt
-            and stream.clean_rows - stream.offset >= self.settings.shortest_search
-        ):
-            offset = timing.strongest_path_offset(stream, self.has_decisions)
-            if offset != stream.offset:
-                stream.use(stream.taps, offset)
-                self._good.state["saved"] = False
-                if self.has_decisions or self.settings.carrier_recovery:
-                    stream.find_carrier(stream.clean_rows)
-        self._timing_in_doubt = False

@@ -1,4 +1,4 @@
-"""Judging a stream's output, block by block. The monitor reports events, and changes no state.
+"""Judging a stream's output, block by block. The monitor reports events, and takes no transition.
 
 Lock is a sequential test (Wald 1945): each block adds to the evidence how far its cost lay below
 a threshold between signal and noise. Only output that the taps had not yet seen counts, since on
@@ -99,7 +99,7 @@ def observe(
     monitor.dispersion += smoothing * (min(monitor.block_dispersion, 2.0) - monitor.dispersion)
     if monitor.may_dwell and not monitor.narrowband:
         narrowness = colour(output, at, count, int64(tuning.COLOUR_LAGS))
-        monitor.narrowband = narrowness > tuning.DWELLING_COLOUR * (1 - 7 / count)
+        monitor.narrowband = narrowness > tuning.DWELLING_COLOUR
     ceiling = tuning.OUTLIER * monitor.error + tuning.SMALL_ERROR
     monitor.block_error = clipped_sum(cost, count, ceiling) / count
 
@@ -123,9 +123,7 @@ def watch_period(monitor: Any, signal: np.ndarray, end: int, now: int, scan: boo
 @stream_kernel
 def _decisions_fit(monitor: Any) -> bool:
     """Then the level and the envelope are the data's own, however unusual they are."""
-    # Junk that has shrunk onto the inner points is near them too.
-    limit = monitor.error_limits[DECISIONS] * min(monitor.power / tuning.LEAST_POWER, 1.0)
-    return monitor.stage == DECISIONS and monitor.block_error < limit
+    return monitor.stage == DECISIONS and monitor.block_error < monitor.error_limits[DECISIONS]
 
 
 @stream_kernel
@@ -137,7 +135,7 @@ def weigh_evidence(monitor: Any, output: np.ndarray, end: int, count: int, locke
     sure = locked and monitor.evidence >= tuning.MOST_EVIDENCE
     narrowness = 0.0 if sure else colour(output, end - count, count, int64(tuning.COLOUR_LAGS))
     gained = monitor.lock_threshold / (1 + tuning.COLOUR_DOUBT * narrowness) - cost
-    gained = max(gained, -tuning.MOST_DOUBT) * min(count / tuning.BLOCK, 1.0)
+    gained *= min(count / tuning.BLOCK, 1.0)
     monitor.evidence = min(max(monitor.evidence + gained, 0.0), tuning.MOST_EVIDENCE)
     if monitor.evidence <= 0:
         return Event.LOST
@@ -207,8 +205,7 @@ def judge_held(monitor: Any, were_good: bool, locked: bool) -> Event:
     if not eye_is_open(monitor):
         return Event.LOST if locked and monitor.blocks_held >= 2 else Event.NONE
     limit = min(tuning.ERROR_CHANGE * monitor.error + 1e-3, monitor.error_limits[monitor.stage])
-    fits = monitor.block_error < limit and (_decisions_fit(monitor) or 0.7 < monitor.power < 1.4)
-    if were_good and fits:
+    if were_good and monitor.block_error < limit:
         return Event.RETURNED
     return Event.LOST if locked and monitor.blocks_held >= tuning.LONGEST_HOLD else Event.NONE
 

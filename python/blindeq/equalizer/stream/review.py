@@ -6,12 +6,12 @@ import numpy as np
 
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import fit_channel, moves_dc, wiener_errors
-from blindeq.equalizer.acquisition.refinement import is_quieter
+from blindeq.equalizer.acquisition.refinement import has_less_noise_gain
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.significance import chance_gain, expected_cost
 from blindeq.equalizer.acquisition.window import Effort
 from blindeq.equalizer.stream.filter import StreamFilter
-from blindeq.equalizer.targets import DECISIONS
+from blindeq.equalizer.targets import DECISIONS, MODULUS
 
 
 def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, rows: int, effort: Effort) -> bool:
@@ -51,6 +51,9 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
         return False
     if window.is_anchored and monitor["narrowband"]:
         return bool(error > max(tuning.ERROR_JUMP * expected, tuning.SMALL_ERROR))
+    if best.stage == MODULUS and not best.fitted and window.count < memory:
+        # So few rows cannot show that taps from many more are worse than none.
+        return bool(error > tuning.STUCK * expected and not stream.is_bypassed)
     if np.any(window.dc != stream.dc) or finding.is_bypass != stream.is_bypassed:
         return True
     moving = memory < settings.rows(tuning.AMPLE_MEMORY / 2) and not settings.slides
@@ -61,7 +64,7 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
     if best.stage == stage and error > tuning.STUCK * expected and not settings.slides:
         return True
     luck = chance_gain(window, incumbent)
-    if moving and settings.sps > 1 and is_quieter(best.taps, stream.taps):
+    if moving and settings.sps > 1 and has_less_noise_gain(best.taps, stream.taps):
         return best.cost < (1 + luck) * incumbent.cost
     return best.cost < (1 - luck) * incumbent.cost - 1e-5
 
@@ -71,5 +74,4 @@ def is_settled(finding: Finding) -> bool:
     window, solution = finding.window, finding.solution
     if window.alphabet.points is not None:
         return finding.is_signal and solution.stage == DECISIONS
-    clean = solution.dispersion < tuning.CLOSED_EYE
-    return finding.is_signal and clean and not (window.is_anchored or finding.is_bypass)
+    return finding.is_signal and solution.dispersion < tuning.CLOSED_EYE

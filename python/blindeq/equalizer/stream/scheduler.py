@@ -18,7 +18,7 @@ from enum import Enum, auto
 
 from blindeq.equalizer import tuning
 from blindeq.equalizer.settings import Settings
-from blindeq.equalizer.stream.effort import Allowance, Pace
+from blindeq.equalizer.stream.effort import RateLimit, TokenBucket
 from blindeq.equalizer.stream.states import NEVER
 
 
@@ -36,16 +36,18 @@ class SearchScheduler:
         self._settings, alphabet = settings, settings.alphabet
         size = max(settings.total_taps, tuning.FEWEST_TAPS)
         income = tuning.SEARCH_INCOME * (size + tuning.FEWEST_TAPS)
-        self._for_failures = Allowance(income, tuning.SEARCH_SAVINGS * income * size)
         # Long filters and dense constellations would otherwise wait long for their first lock.
         denser = tuning.PACE_FOR_DENSITY ** (alphabet.has_rings + bool(alphabet.blurs))
-        self.pace = Pace(tuning.PACE * max(size, 21) * max(size / 64, 1) ** 2 * denser)
+        self._for_failures = TokenBucket(
+            income, tuning.SEARCH_SAVINGS * income * size * denser**0.5
+        )
+        self.pace = RateLimit(tuning.PACE * max(size, 21) * max(size / 64, 1) ** 2 * denser)
         self._growth = tuning.RING_GROWTH if alphabet.has_rings else tuning.SERIES_GROWTH
         self._times = dict.fromkeys(Look, NEVER)
         self._taken_at = self.onset = now
         self.spans_onsets = False  # whether the latest look reaches back past the onset
         # Without a signal.
-        self._searchable_from, self._restarts, self._probes = now, 0, 0
+        self._searchable_from, self._restarts = now, 0
         self._hints = self._hinted_rows = 0
         # With one.
         self._last_review = self._evidence_at = self._fruitless = 0
@@ -70,7 +72,8 @@ class SearchScheduler:
         self.spans_onsets = look is Look.SEARCH and self._restarts > tuning.MOST_RESTARTS
         rows = searchable if self.spans_onsets else clean
         if look is Look.PROBE:
-            rows = self._probe_rows(now, rows)
+            rows = min(rows, settings.probe_rows)
+            self._times[Look.PROBE] = now + rows * tuning.PROBE_GAP
         elif look is Look.REVIEW:
             rows = min(rows, self._review_rows(now, memory))
         elif look is Look.SEARCH:
@@ -131,13 +134,6 @@ class SearchScheduler:
         wait = max(int(clean * self._growth), settings.shortest_search - clean)
         wait = min(wait, 2 * tuning.QUIET_SEARCH_GAP * settings.longest_search)
         self._times[Look.SEARCH] = max(now + wait, self._for_failures.solvent_at)
-
-    def _probe_rows(self, now: int, available: int) -> int:
-        """A fast channel stands still only for a short window, so some probes are short."""
-        rows, self._probes = self._settings.probe_rows, self._probes + 1
-        self._times[Look.PROBE] = now + min(available, rows) * tuning.PROBE_GAP
-        short = available > rows and not self._hints and self._probes % tuning.SHORT_PROBE_GAP == 0
-        return min(available, max(rows // 3, self._settings.shortest_search) if short else rows)
 
     # With a signal.
 

@@ -10,16 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.channel import ChannelFit, fit_channel, lag_between
+from blindeq.equalizer.acquisition.channel import ChannelFit, lag_between
 from blindeq.equalizer.acquisition.search import Finding
-from blindeq.equalizer.acquisition.window import Solution
 from blindeq.equalizer.stream.filter import StreamFilter
 
 
 class Placement(NamedTuple):
-    """A solution, and how far back in the history it is to sit."""
+    """How far back in the history new taps are to sit."""
 
-    solution: Solution
     offset: int
     continues: bool  # it carries on the timing of a locked output
     slips: bool = False  # it had to break that timing
@@ -35,28 +33,23 @@ def place(
 ) -> Placement | None:
     """Return where a finding goes, or None if it would cost a slip that it is not worth."""
     settings, best = stream.settings, finding.solution
-    afresh = Placement(best, settings.delay - channel.lag(), False)
+    afresh = Placement(settings.delay - channel.lag(), False)
     likeness = tuning.LIKE_WHILE_TRACKING if tracking else tuning.LIKE_AFTER_DISTURBANCE
-    wanted = continuing_offset(stream, best.taps, likeness) if keep_timing else None
+    wanted = _continuing_offset(stream, best.taps, likeness) if keep_timing else None
     if wanted is None:
         return afresh
-    offset = min(max(wanted, 0), settings.max_offset)
-    if offset == wanted:
-        return Placement(best, offset, True)
+    if 0 <= wanted <= settings.max_offset:
+        return Placement(wanted, True)
     if not tracking:
         return afresh
-    # The best taps lie outside the history; those at its end may be almost as good.
-    for _, taps, carrier in finding.window.at_delays(best, np.array([wanted - offset]), 1):
-        nearest = finding.window.solve(taps, best.stage, tuning.DECISION_SWEEPS, carrier)
-        if nearest.cost <= tuning.WORTH_A_SLIP * best.cost:
-            return Placement(nearest, offset, True)
+    # The best taps lie outside the history, and those in use may be almost as good.
     present = finding.incumbent
     if present and present.stage == best.stage and present.cost <= tuning.WORTH_A_SLIP * best.cost:
         return None
     return afresh._replace(continues=True, slips=True)
 
 
-def continuing_offset(stream: StreamFilter, taps: np.ndarray, likeness: float) -> int | None:
+def _continuing_offset(stream: StreamFilter, taps: np.ndarray, likeness: float) -> int | None:
     """Return where `taps` must sit to carry on the output's timing, if they show its symbols."""
     rows = max(stream.clean_rows, tuning.BLOCK)
     reach = min(stream.settings.delay + tuning.MARGIN, rows // 2)
@@ -64,14 +57,3 @@ def continuing_offset(stream: StreamFilter, taps: np.ndarray, likeness: float) -
     new, old = (stream.output_of(each, 0, rows) for each in (taps, stream.taps))
     lag = lag_between(new, old, reach, likeness)
     return None if lag is None else stream.offset - lag
-
-
-def strongest_path_offset(stream: StreamFilter, has_decisions: bool) -> int:
-    """Return where the taps in use belong, judged on all the rows that there are by now."""
-    settings = stream.settings
-    rows = min(stream.clean_rows - stream.offset, settings.rows(tuning.REVIEW_ROWS))
-    window, solution = stream.decided(rows)
-    if window.silent:
-        return stream.offset
-    channel = fit_channel(window, solution if has_decisions else window.solve(stream.taps))
-    return settings.delay - channel.lag(favoured=settings.delay - stream.offset)

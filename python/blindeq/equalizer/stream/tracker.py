@@ -226,7 +226,7 @@ def follow_gain(
         count * max(monitor.power, 1e-3)
     )
     add_scaled(errors, -along_output, output, at, count)
-    misfit = min(max(lane_sum(shortfall) / count, -0.3), 0.3)
+    misfit = lane_sum(shortfall) / count
     moving = lane_sum(shortfall) ** 2 > tuning.GAIN_SIGMAS**2 * lane_sum(spread)
     longest = state.gain_block * (0.5 if moving else tuning.GAIN_BLOCK_GROWTH)
     state.gain_block = min(max(longest, 2.0 * tuning.SHORTEST_BLOCK), 1.5 * tuning.LONGEST_BLOCK)
@@ -264,9 +264,7 @@ def _shows_dc(state: Any) -> bool:
 @stream_kernel
 def _curvature(monitor: Any) -> float:
     """Return the cost's curvature across the taps, relative to that of least squares."""
-    if monitor.stage == MODULUS:
-        return 1 - min(monitor.dispersion, tuning.FLATTEST_COST)
-    return 1.0 if monitor.stage == DECISIONS else 1 + monitor.dispersion
+    return 1 - min(monitor.dispersion, tuning.FLATTEST_COST) if monitor.stage == MODULUS else 1.0
 
 
 @stream_kernel
@@ -353,13 +351,13 @@ def update(
         _plan_rest(state, clock.now, True)
         if state.momentum_energy <= tuning.WORTH_EQUALIZING * state.chance_energy:
             return _shows_dc(state)
-        # Decisions can be followed at once. The modulus may mislead, and a review must judge it.
-        state.gain_only, state.rest, state.momentum_energy = monitor.stage != DECISIONS, 0, 0.0
+        # A review must judge whether there is a channel to undo.
+        state.rest, state.momentum_energy = 0, 0.0
         _add_scaled(momentum, 0.0, step, 0j)
-        return state.gain_only
+        return True
 
     # A sharp cost needs a row for each tap, and a blunt one more for the same taps.
-    largest = min(_curvature(monitor), 1.0) ** 3 / max(taps.size, tuning.FEWEST_TAPS)
+    largest = _curvature(monitor) ** 3 / max(taps.size, tuning.FEWEST_TAPS)
     # Shortening the memory by a factor speeds up the filter's time by as much.
     excess = agreement - tuning.EXPECTED_AGREEMENT * math.sqrt(gain)
     shrink = min(

@@ -19,7 +19,7 @@ from blindeq.equalizer.targets import MODULUS
 
 
 class WeakSignalCandidate:
-    """A failed long search's best taps, on trial against input that they have not seen."""
+    """Taps that beat noise but cannot lock, on trial against input that they have not seen."""
 
     def __init__(self, stream: StreamFilter) -> None:
         self._stream, self._settings = stream, stream.settings
