@@ -129,3 +129,14 @@ def test_a_fast_channel_is_followed_with_or_without_decisions(rate, least_db, co
         symbols = Equalizer(constellation=constellation).process(turning_echo(sent, rate, seed))
         scores = [best_delay(symbols, sent, at, at + 250)[0] for at in range(6000, 9000, 250)]
         assert np.median(scores) > least_db
+
+
+def test_a_channel_too_fast_to_follow_is_not_made_worse():
+    scores = []
+    for seed in range(7):
+        sent = random_symbols(20_000, seed=seed)
+        symbols = Equalizer().process(turning_echo(sent, 2e-3, seed))
+        scores += [
+            best_delay(symbols, sent, at, at + 1000)[0] for at in range(10_000, 20_000, 1000)
+        ]
+    assert np.percentile(scores, 25) > 5.3  # as the input has

@@ -122,7 +122,7 @@ def _better_delay(window: Window, errors: np.ndarray, channel: ChannelFit) -> in
     """Return the shift to the least of Wiener's `errors`, or 0 if it gains nothing."""
     reach, middle = window.count // 4, channel.longest
     shift = int(errors[max(middle - reach, 0) : middle + reach].argmin()) - min(middle, reach)
-    return shift if errors[middle + shift] < tuning.SETTLED_ROUND * errors[middle] else 0
+    return shift if errors[middle + shift] < tuning.BETTER_DELAY * errors[middle] else 0
 
 
 def at_best_delay(window: Window, solution: Solution) -> Solution:

@@ -85,7 +85,7 @@ def blind_start(window: Window, thorough: bool) -> Steps[Solution]:
 
 
 def _from_spikes(window: Window, thorough: bool) -> Steps[Solution]:
-    """Descend from single taps in a filter of half the length, and if `thorough` in all of it.
+    """Descend from single taps in a filter of half the length, and if `thorough` in longer ones.
 
     Every tap brings minima that fit only the window's noise. A short filter has fewer, so it
     finds a signal on fewer rows, and it is then grown to the full length.
@@ -94,7 +94,8 @@ def _from_spikes(window: Window, thorough: bool) -> Steps[Solution]:
     short = min(max(whole // 2, tuning.FEWEST_START_TAPS * inputs), whole)
     places = tuning.START_PLACES[: None if thorough else max(tuning.USUAL_STARTS, inputs)]
     solutions = []
-    for size in sorted({short, whole if thorough else short}):
+    longer = [max(int(share * whole), short) for share in tuning.LONGER_STARTS if thorough]
+    for size in sorted({short, *longer}):
         starts = []
         lags = [int(place * (size // inputs)) for place in places]
         for position in sorted({lag * inputs + k % inputs for k, lag in enumerate(lags)}):

@@ -51,9 +51,10 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
         return False
     if window.is_anchored and monitor["narrowband"]:
         return bool(error > max(tuning.ERROR_JUMP * expected, tuning.SMALL_ERROR))
-    if best.stage == MODULUS and not best.fitted and window.count < memory:
-        # So few rows cannot show that taps from many more are worse than none.
-        return bool(error > tuning.STUCK * expected and not stream.is_bypassed)
+    short = window.count < min(memory, settings.rows(tuning.REVIEW_ROWS))
+    if short and best.stage == MODULUS and not window.is_anchored:
+        # So few rows cannot judge taps from many more, unless those are far behind the channel.
+        return bool(error > tuning.ERROR_CHANGE * expected and best.fitted)
     if np.any(window.dc != stream.dc) or finding.is_bypass != stream.is_bypassed:
         return True
     moving = memory < settings.rows(tuning.AMPLE_MEMORY / 2) and not settings.slides
