@@ -83,7 +83,7 @@ class Settings:
 
     @property
     def faint_search(self) -> int:
-        return self.rows(tuning.FAINT_SEARCH)
+        return max(self.longest_search, tuning.FAINT_SEARCH)
 
     @property
     def probe_taps(self) -> int:

@@ -175,7 +175,7 @@ LONGEST_REVIEW_GAP = 8  # Longest windows.
 LONGEST_ROUTINE_GAP = 128  # The same with no evidence, for taps that have no decisions.
 
 # Weak signals.
-FAINT_SEARCH = 192  # Rows a tap, at most, without lock: a faint signal needs that many.
+FAINT_SEARCH = 4096  # Rows that a search without lock may have, with however few taps.
 FAINT = 0.15  # Fall in dispersion that is tested for: PSK at an SINR of about -2 dB.
 WEAK_PROOF = 6.0  # Log-likelihood ratio. Noise reaches it in under one trial of 400.
 MOST_WEAK_EVIDENCE = 12.0
