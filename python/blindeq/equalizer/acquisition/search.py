@@ -185,7 +185,8 @@ def _best_taps(
         best = min(rivals, key=lambda solution: expected_cost(window, solution))
         unproven = best is through and not any(guess is through for guess in guesses)
         if unproven or best.dispersion >= window.settings.lock_threshold:
-            return Finding(window, steadiest, False)
+            # Too faint to lock. On rings, a pattern in the data may be all that made it steadier.
+            return Finding(window, best if window.alphabet.has_rings else steadiest, False)
     if significance.is_periodic(window, best):
         return Finding(window, best, False)
     # Testing for a false minimum takes long, so a stream that has just met the signal leaves it to
