@@ -18,7 +18,6 @@ from blindeq.equalizer.acquisition.significance import (
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.carrier import line_frequency
 from blindeq.equalizer.history import joined, split
-from blindeq.equalizer.periodicity import colour
 from blindeq.equalizer.targets import MODULUS
 
 _Result = TypeVar("_Result")
@@ -53,11 +52,7 @@ def hints_at_signal(window: Window) -> bool:
     size = window.num_taps
     spike = window.spike(size // 2, size)
     # In a prediction error, any carrier has cancelled.
-    narrow = (
-        window.alphabet.points is not None
-        and colour(window.history.samples, window.span, window.count, tuning.COLOUR_LAGS)
-        > tuning.NARROW_COLOUR
-    )
+    narrow = window.alphabet.points is not None and window.is_narrowband
     found = window.solve(
         window.prediction_error(size) if narrow else spike, MODULUS, tuning.PROBE_SWEEPS
     )

@@ -87,14 +87,18 @@ class Window:
             lower += noise
         # FM may dwell in a narrow band, and leave the taps free at every other frequency. There
         # they are held to where they began, and not drawn to zero.
-        self.is_anchored = self.alphabet.points is None and (
-            colour(history.samples, span, count, tuning.COLOUR_LAGS) > tuning.NARROW_COLOUR
-        )
+        self.is_anchored = self.alphabet.points is None and self.is_narrowband
         self.loading = share = tuning.ANALOGUE_LOADING if self.is_anchored else LOADING
         self.silent = not find_directions(
             lower, history.inputs, share, work.loading, work.directions
         )
         self.charge(size, 1 + size * size // (2 * count))
+
+    @property
+    def is_narrowband(self) -> bool:
+        """Whether the input lies in a small part of the band."""
+        samples = self.history.samples
+        return colour(samples, self.span, self.count, tuning.COLOUR_LAGS) > tuning.NARROW_COLOUR
 
     def with_history(self, history: History, dc: np.ndarray | None = None) -> "Window":
         """Return a window on other samples, whose work counts with this one's."""

@@ -120,10 +120,10 @@ class Acquirer:
             self.scheduler.pursue_at(NEVER)
             return None
         window = stream.window(rows, self._effort)
-        # Clipping or a fast AGC steadies noise too, and must not cost the last good taps. On such
-        # noise no taps do better than a single one.
         if window.silent:
             return None
+        # Clipping or a fast AGC steadies noise too, and must not cost the last good taps. On such
+        # noise no taps do better than a single one.
         if weak.is_proven([stream.taps, self._settings.centre_tap()]):
             solution = window.evaluate(weak.taps)
             if may_be_false_minimum(window, solution, bypass(window)):

@@ -135,7 +135,7 @@ class LinearStream:
         elif event is Event.RETURNED:
             self._disturbed_at(stream.now - stream.offset - self.settings.span - tuning.BLOCK)
             # The channel may have moved meanwhile.
-            rows = min(self._estimator.memory, self.settings.rows(tuning.REVIEW_ROWS))
+            rows = min(self.memory, self.settings.rows(tuning.REVIEW_ROWS))
             self._track(rows, settled=self.has_decisions)
         elif event in (Event.ERROR_CHANGED, Event.TAPS_OUTGROWN):
             if event is Event.ERROR_CHANGED:
@@ -312,8 +312,8 @@ class LinearStream:
         stream, acquirer = self.filter, self._acquirer
         # On a still channel, the memory grows with the signal's age, unless it was bypassed.
         age = min(stream.now - self._signal_since, self.settings.rows(tuning.AMPLE_MEMORY))
-        moving = 5 * self._estimator.memory < age and not self._parts.tracker.state["gain_only"]
-        rows = min(rows, self._estimator.memory) if moving and not self.settings.slides else rows
+        moving = 5 * self.memory < age and not self._parts.tracker.state["gain_only"]
+        rows = min(rows, self.memory) if moving and not self.settings.slides else rows
         self._estimator.start(stream.now, rows, stream.is_bypassed, moving)
         begin_trial(self._monitor, stream.now)
         if settled is not None:
