@@ -26,14 +26,30 @@ parameters:
     label: Constellation
     dtype: raw
     default: "'qpsk'"
-    options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'32qam'", "'64qam'", "'16apsk'", "'32apsk'", "'256qam'", "'pam4'", "'pi/4-dqpsk'", "'cm'"]
-    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 32QAM, 64QAM, 16APSK, 32APSK, 256QAM, PAM4, pi/4-DQPSK, Any constant envelope]
+    options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'32qam'", "'64qam'", "'16apsk'", "'32apsk'", "'256qam'", "'pam4'", "'ook'", "'oqpsk'", "'pi/2-bpsk'", "'pi/4-dqpsk'", "'cm'"]  # generated: all and cm
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 32QAM (cross), 64QAM, 16APSK, 32APSK, 256QAM, PAM4, OOK, OQPSK, pi/2-BPSK, pi/4-DQPSK, Any constant envelope]  # generated: all and cm
+-   id: detector
+    label: Detector
+    dtype: enum
+    default: "'linear'"
+    options: ["'linear'", "'dfe'", "'sequence'"]
+    option_labels: [Linear, Decision feedback, Sequence]
 -   id: carrier_recovery
     label: Carrier Recovery
     dtype: bool
     default: 'False'
     options: ['False', 'True']
     option_labels: ['Off', 'On']
+-   id: preamble
+    label: Preamble
+    dtype: raw
+    default: None
+    hide: ${ 'part' if preamble is None else 'none' }
+-   id: preamble_tag
+    label: Preamble Tag
+    dtype: string
+    default: ''
+    hide: ${ 'none' if preamble_tag else 'part' }
 -   id: aligned
     label: Aligned
     dtype: bool
@@ -97,9 +113,13 @@ asserts:
 - ${ 1 <= num_outputs <= num_inputs <= 8 }
 - ${ 1 <= num_taps and num_taps * num_inputs <= 512 }
 - ${ 1 <= sps <= 64 }
-- ${ not isinstance(constellation, str) or constellation.lower() in ('bpsk', 'qpsk', '8psk', '16qam', '32qam', '64qam', '16apsk', '32apsk', '256qam', 'pam4', 'pi/4-dqpsk', 'cm') }
+- ${ str(constellation).lower() not in ('oqpsk',) or sps % 2 == 0 }  # generated: staggered
+- ${ str(constellation).lower() not in ('ook', 'oqpsk', 'pi/2-bpsk') or num_taps * num_inputs <= 256 }  # generated: one_rail
+- ${ not isinstance(constellation, str) or constellation.lower() in ('bpsk', 'qpsk', '8psk', '16qam', '32qam', '64qam', '16apsk', '32apsk', '256qam', 'pam4', 'ook', 'oqpsk', 'pi/2-bpsk', 'pi/4-dqpsk', 'cm') }  # generated: all and cm
 - ${ isinstance(constellation, str) or hasattr(constellation, 'points') or numpy.ndim(constellation) == 1 and 2 <= numpy.unique(constellation).size <= 1024 and numpy.isfinite(constellation).all() }
-- ${ not (carrier_recovery and str(constellation).lower() == 'cm') }
+- ${ not ((carrier_recovery or preamble is not None or 'linear' not in str(detector)) and str(constellation).lower() == 'cm') }
+- ${ preamble is None or numpy.ndim(preamble) == 1 and 4 <= len(preamble) <= 4096 and 0 < numpy.abs(preamble).max() < numpy.inf }
+- ${ preamble is not None or not preamble_tag }
 - ${ window is None or window == int(window) and max(2 * num_taps * num_inputs, 8) <= window <= 65536 }
 - ${ hop is None or hop == int(hop) and 1 <= hop <= 2**24 }
 - ${ taps is None or numpy.shape(taps) == (num_outputs,) * (num_outputs > 1) + (num_inputs,) * (num_inputs > 1) + (num_taps,) and 1e-17 < numpy.abs(taps).max() < 1e17 }
@@ -120,6 +140,9 @@ templates:
             hop=${hop},
             rule=${rule},
             carrier_recovery=${carrier_recovery},
+            detector=${detector},
+            preamble=${preamble},
+            preamble_tag=${preamble_tag} or None,
             taps=${taps},
             frozen=${frozen},
             status_interval=${status_interval},
@@ -135,16 +158,19 @@ documentation: |-
         control (optional): the symbol reset, freeze or unfreeze; or a pair or dictionary with the key reset or freeze and a value of true or false.
 
     Output:
-        out: one port for each signal, in no particular order, with one symbol at unit power for each Samples per Symbol. The delay is ceil(Taps per Input / Samples per Symbol) + 3 symbols unless Aligned. Each port gets the tags of the first input, and its own lock, unlock and slip. Among several outputs, one with no signal puts out zeros.
+        out: one port for each signal, in no particular order, with one symbol at unit power for each Samples per Symbol. The delay is ceil(Taps per Input / Samples per Symbol) + 3 symbols, and what a detector or a preamble adds, unless Aligned. Each port gets the tags of the first input, and its own lock, unlock, slip and preamble. Among several outputs, one with no signal puts out zeros.
         status (optional): a dictionary of locked, cost, carrier_offset, slips, sinr_db, taps and symbol. With several outputs, the first five have an entry for each.
 
     Parameters:
         Num. Inputs: 1 to 8.
         Num. Outputs: how many signals to look for, up to Num. Inputs. With 1, the inputs are combined and anything else is nulled.
-        Taps per Input: the filter's length on each input, and at most 512 on all together. 11 is often enough.
+        Taps per Input: the filter's length on each input, and at most 512 on all together, or 256 for OQPSK, pi/2-BPSK and OOK. 11 is often enough.
         Samples per Symbol: a whole number, the same for all signals.
         Constellation: that of all signals. A name in quotes, a list of points, or a Constellation Object's id.
+        Detector: decision feedback and sequence detection take over from the linear output where they do better, as on a deep null. Both recover the carrier.
         Carrier Recovery: also removes each signal's own carrier frequency and phase.
+        Preamble: 4 to 4096 known symbols that recur in each signal, or None. Each output is rotated so that they come out as given, and the first is tagged with preamble. A single output also trains on them.
+        Preamble Tag: the key of tags on the first input that mark the preamble's first sample. It may be empty.
         Aligned: takes the delay out, and puts out the last symbols when an input ends. A tagged stream (packet_len) needs it.
         Frozen: holds the taps. It can change at run time.
         Window, Hop: symbols that a solve uses, and symbols between solves. None follows the channel.

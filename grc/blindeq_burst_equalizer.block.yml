@@ -16,8 +16,8 @@ parameters:
     label: Constellation
     dtype: raw
     default: "'qpsk'"
-    options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'32qam'", "'64qam'", "'16apsk'", "'32apsk'", "'256qam'", "'pam4'", "'ook'", "'oqpsk'", "'pi/2-bpsk'", "'pi/4-dqpsk'", "'cm'"]
-    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 32QAM, 64QAM, 16APSK, 32APSK, 256QAM, PAM4, OOK, OQPSK, pi/2-BPSK, pi/4-DQPSK, Any constant envelope]
+    options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'32qam'", "'64qam'", "'16apsk'", "'32apsk'", "'256qam'", "'pam4'", "'ook'", "'oqpsk'", "'pi/2-bpsk'", "'pi/4-dqpsk'", "'cm'"]  # generated: all and cm
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 32QAM (cross), 64QAM, 16APSK, 32APSK, 256QAM, PAM4, OOK, OQPSK, pi/2-BPSK, pi/4-DQPSK, Any constant envelope]  # generated: all and cm
 -   id: detector
     label: Detector
     dtype: enum
@@ -53,9 +53,9 @@ outputs:
 asserts:
 - ${ 1 <= num_taps <= 512 }
 - ${ 1 <= sps <= 64 }
-- ${ str(constellation).lower() != 'oqpsk' or sps % 2 == 0 }
-- ${ str(constellation).lower() not in ('ook', 'oqpsk', 'pi/2-bpsk') or num_taps <= 256 and 'linear' in str(detector) and preamble is None }
-- ${ not isinstance(constellation, str) or constellation.lower() in ('bpsk', 'qpsk', '8psk', '16qam', '32qam', '64qam', '16apsk', '32apsk', '256qam', 'pam4', 'ook', 'oqpsk', 'pi/2-bpsk', 'pi/4-dqpsk', 'cm') }
+- ${ str(constellation).lower() not in ('oqpsk',) or sps % 2 == 0 }  # generated: staggered
+- ${ str(constellation).lower() not in ('ook', 'oqpsk', 'pi/2-bpsk') or num_taps <= 256 }  # generated: one_rail
+- ${ not isinstance(constellation, str) or constellation.lower() in ('bpsk', 'qpsk', '8psk', '16qam', '32qam', '64qam', '16apsk', '32apsk', '256qam', 'pam4', 'ook', 'oqpsk', 'pi/2-bpsk', 'pi/4-dqpsk', 'cm') }  # generated: all and cm
 - ${ isinstance(constellation, str) or hasattr(constellation, 'points') or numpy.ndim(constellation) == 1 and 2 <= numpy.unique(constellation).size <= 1024 and numpy.isfinite(constellation).all() }
 - ${ not ((carrier_recovery or 'linear' not in str(detector)) and str(constellation).lower() == 'cm') }
 - ${ preamble is None or numpy.ndim(preamble) == 1 and 4 <= len(preamble) <= 4096 and 0 < numpy.abs(preamble).max() < numpy.inf }
@@ -86,7 +86,7 @@ documentation: |-
     Parameters:
         Num. Taps: the filter's length in input samples.
         Samples per Symbol: a whole number.
-        Constellation: a name in quotes, a list of points, or a Constellation Object's id. 'cm' is any constant envelope. OQPSK, pi/2-BPSK and OOK always have their carrier recovered, and take the linear detector only, and no preamble. OQPSK needs an even number of samples per symbol.
+        Constellation: a name in quotes, a list of points, or a Constellation Object's id. 'cm' is any constant envelope. OQPSK, pi/2-BPSK and OOK always have their carrier recovered. OQPSK needs an even number of samples per symbol.
         Detector: decision feedback and sequence detection learn the channel from the linear output, and take over where they do better, as on a deep null. Both recover the carrier.
         Carrier Recovery: also removes each burst's carrier frequency and phase.
         Preamble: the 4 to 4096 symbols that each burst begins with, or None. The output is moved and turned to begin with them.

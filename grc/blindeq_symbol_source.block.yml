@@ -8,8 +8,8 @@ parameters:
     label: Constellation
     dtype: raw
     default: "'qpsk'"
-    options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'32qam'", "'64qam'", "'16apsk'", "'32apsk'", "'256qam'", "'pam4'", "'ook'", "'oqpsk'", "'pi/2-bpsk'", "'pi/4-dqpsk'"]
-    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 32QAM (cross), 64QAM, 16APSK, 32APSK, 256QAM, PAM4, OOK, OQPSK, pi/2-BPSK, pi/4-DQPSK]
+    options: ["'bpsk'", "'qpsk'", "'8psk'", "'16qam'", "'32qam'", "'64qam'", "'16apsk'", "'32apsk'", "'256qam'", "'pam4'", "'ook'", "'oqpsk'", "'pi/2-bpsk'", "'pi/4-dqpsk'"]  # generated: all
+    option_labels: [BPSK, QPSK, 8PSK, 16QAM, 32QAM (cross), 64QAM, 16APSK, 32APSK, 256QAM, PAM4, OOK, OQPSK, pi/2-BPSK, pi/4-DQPSK]  # generated: all
 -   id: num_symbols
     label: Symbols (0 = endless)
     dtype: int
@@ -44,11 +44,11 @@ outputs:
     optional: true
 
 asserts:
-- ${ not isinstance(constellation, str) or constellation.lower() in ('bpsk', 'qpsk', '8psk', '16qam', '32qam', '64qam', '16apsk', '32apsk', '256qam', 'pam4', 'ook', 'oqpsk', 'pi/2-bpsk', 'pi/4-dqpsk') }
+- ${ not isinstance(constellation, str) or constellation.lower() in ('bpsk', 'qpsk', '8psk', '16qam', '32qam', '64qam', '16apsk', '32apsk', '256qam', 'pam4', 'ook', 'oqpsk', 'pi/2-bpsk', 'pi/4-dqpsk') }  # generated: all
 - ${ isinstance(constellation, str) or 2 <= len({complex(point) for point in getattr(constellation, 'points', lambda:constellation)()}) <= 1024 }
 - ${ num_symbols >= 0 }
 - ${ 1 <= sps <= 256 }
-- ${ str(constellation).lower() != 'oqpsk' or sps % 2 == 0 }
+- ${ str(constellation).lower() not in ('oqpsk',) or sps % 2 == 0 }  # generated: staggered
 - ${ 0 <= rolloff <= 1 }
 - ${ 1 <= span <= 256 }
 - ${ seed is None or seed == int(seed) >= 0 }

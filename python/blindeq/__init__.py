@@ -9,12 +9,13 @@ __version__ = "0.1.0"
 _HOMES = {
     "Equalizer": "equalizer",
     "equalize": "equalizer",
+    "receive": "receiver",
     "retrieve": "retrieval",
     "sc_prime": "retrieval",
     "read_recording": "recordings",
 }
 _SUBPACKAGES = ("blocks", "link", "recordings", "retrieval", "studies")
-__all__ = ["Equalizer", "equalize", "read_recording", "retrieve", "sc_prime"]
+__all__ = ["Equalizer", "equalize", "read_recording", "receive", "retrieve", "sc_prime"]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+import runpy
 
 import numpy as np
 import pmt
@@ -12,6 +13,7 @@ from gnuradio import gr
 from gnuradio.grc.core import Constants, schema_checker
 
 import blindeq.blocks
+from blindeq.link.modulations import MODULATIONS
 from support import companion
 from support.data import ROOT
 
@@ -91,16 +93,30 @@ def test_defaults_are_the_constructors(name, required):
             np.testing.assert_equal(value, parameter.default, err_msg=key)
 
 
+# What else has to be set for a choice to mean something.
+NEEDS = {("constellation", "'oqpsk'"): {"sps": "2"}}
+
+
 @every_block
-def test_every_choice_that_companion_accepts_can_be_made(name, tmp_path):
+def test_every_choice_is_accepted_by_companion_and_can_be_made(name, tmp_path):
     for parameter in definition(name).get("parameters", []):
         for option in parameter.get("options", []):
-            choice = {parameter["id"]: option}
-            block = companion.place(
-                name, **companion.required_files(name, tmp_path, choice), **choice
-            )
-            if not companion.errors(block):
-                companion.construct(block)
+            choice = {parameter["id"]: option} | NEEDS.get((parameter["id"], option), {})
+            choice = {key: text for key, text in choice.items() if key in parameter_ids(name)}
+            files = companion.required_files(name, tmp_path, choice)
+            block = companion.place(name, **files, **choice)
+            assert companion.errors(block) == [], choice
+            companion.construct(block)
+
+
+@every_block
+def test_the_modulations_are_those_of_the_table(name):
+    rewritten = runpy.run_path(companion.DEFINITIONS / "write_modulations.py")["rewritten"]
+    text = FILES[name].read_text(encoding="utf-8")
+    assert rewritten(text) == text, "run grc/write_modulations.py"
+    for parameter in definition(name).get("parameters", []):
+        if parameter["id"] == "constellation":
+            assert set(map(ast.literal_eval, parameter["options"])) - {"cm"} == set(MODULATIONS)
 
 
 @every_block

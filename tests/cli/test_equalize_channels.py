@@ -77,8 +77,6 @@ def test_other_modulations_combine_too(equalize, sent, named):
         ("one.npy --combine", "2 to 8 channels"),
         ("two.npy " * 5 + "--combine", "2 to 8 channels"),
         ("two.npy --combine --channel 1", "only one"),
-        ("two.npy --combine --constellation oqpsk", "does not work with several inputs"),
-        ("two.npy --combine --detector dfe", "detector does not work with several inputs"),
     ],
 )
 def test_what_cannot_be_combined_is_refused(equalize, options, message):

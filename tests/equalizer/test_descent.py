@@ -3,13 +3,14 @@ import pytest
 
 from blindeq.dsp.fir import split_samples
 from blindeq.dsp.whitening import find_directions
-from blindeq.equalizer.acquisition.channel import ChannelFit, wiener_errors
+from blindeq.equalizer.acquisition.channel import wiener_errors
 from blindeq.equalizer.acquisition.window import Window
-from blindeq.equalizer.alphabet import alphabet_of
 from blindeq.equalizer.descent import RULES, modulus_step
 from blindeq.equalizer.history import joined, new_history, split
+from blindeq.equalizer.model.alphabet import alphabet_of
+from blindeq.equalizer.model.channel import Channel
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS, set_targets
 from blindeq.equalizer.settings import checked_settings
-from blindeq.equalizer.targets import DECISIONS, MODULUS, set_targets
 from support.signals import multipath, noise
 
 TAPS, ROWS, FIRST = 7, 300, 10
@@ -75,7 +76,7 @@ def test_a_fit_to_known_targets_is_least_squares():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_error_at_each_delay_is_wieners(seed):
     window, channel = whitened(1)[0], multipath(seed)
-    fit = ChannelFit(channel[None], 0, np.array([0.01]), np.zeros(1))
+    fit = Channel(channel[None], 0, np.array([0.01]), np.zeros(1))
     matrix = np.array([np.convolve(row, channel) for row in np.eye(TAPS)])
     filters = np.linalg.solve(matrix @ matrix.conj().T + 0.01 * np.eye(TAPS), matrix)
     expected = 1 - np.sum(matrix.conj() * filters, axis=0).real

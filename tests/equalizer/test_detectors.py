@@ -4,9 +4,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from blindeq import Equalizer, equalize
-from blindeq.equalizer.record import equalize_pieces
 from blindeq.link import link_quality, random_symbols
 from support.captures import waveform
+from support.chain import run_chain, symbols_and_lock
 from support.detectors import PROAKIS_B, PROAKIS_C, dfe_db
 from support.signals import PAPER, multipath, noise, receive, sinr_db, turning_echo
 
@@ -176,8 +176,7 @@ def test_a_long_stream_and_a_long_record_keep_one_rotation(detector):
     sent = random_symbols(80_000, seed=4)
     samples, equalizer = receive(sent, PROAKIS_C, offset=0.01), Equalizer(detector=detector)
     assert sinr_db(equalizer.process(samples), sent, equalizer.delay + 2, 4000, 80_000) > 14.8
-    pieces = equalize_pieces(np.array_split(samples[:24_000], 7), detector=detector)
-    symbols = np.concatenate([piece.symbols for piece in pieces])
+    symbols, _ = symbols_and_lock(run_chain(np.array_split(samples[:24_000], 7), detector=detector))
     assert symbols.size == 24_000 and sinr_db(symbols, sent, 2, 2000, 23_990) > 14.8
 
 

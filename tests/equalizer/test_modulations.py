@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from blindeq import Equalizer, equalize
-from blindeq.equalizer.record import equalize_pieces
 from blindeq.link import apply_channel, link_quality, random_symbols, wiener
+from support.chain import run_chain
 from support.keyed import echoes, shaped, spun, through, trained_db, transmit
 
 SHAPES = {"oqpsk": (31, 2), "pi/2-bpsk": (21, 1), "pi/4-dqpsk": (21, 1), "ook": (21, 1)}
@@ -115,21 +115,23 @@ def test_any_chunking_gives_the_same_finite_symbols(
         Equalizer(num_taps, sps, name, window, carrier_recovery=recover) for _ in range(2)
     )
     symbols, cuts = whole.process(samples), np.sort(rng.integers(0, samples.size + 1, 100))
-    pieces = [chunked.process(chunk) for chunk in np.split(samples, cuts)]
+    parts = [chunked.process(chunk) for chunk in np.split(samples, cuts)]
     record = equalize(samples[: 1200 * sps], num_taps, sps, name).symbols
     assert symbols.shape == (count,) and record.shape == (min(count, 1200),)
     assert np.isfinite(symbols).all() and np.isfinite(record).all()
-    np.testing.assert_array_equal(np.concatenate(pieces), symbols)
+    np.testing.assert_array_equal(np.concatenate(parts), symbols)
 
 
 @pytest.mark.parametrize("name", SHAPES)
-def test_a_long_record_in_pieces_follows_doppler_from_its_first_symbols(name):
+def test_a_long_record_in_chunks_follows_doppler_from_its_first_symbols(name):
     (samples, sent, trained), (num_taps, sps) = link(name, 9, 20000), SHAPES[name]
     samples = samples * np.exp(2j * np.pi * 5e-8 * (np.arange(samples.size) / sps) ** 2)
     parameters = {"num_taps": num_taps, "sps": sps, "constellation": name, "carrier_recovery": True}
-    pieces = list(equalize_pieces(np.array_split(samples, 7), **parameters))
-    symbols = np.concatenate([piece.symbols for piece in pieces])
-    assert symbols.size == sent.size and pieces[-1].carrier_offset == pytest.approx(2e-3, abs=5e-4)
+    parts = list(run_chain(np.array_split(samples, 7), **parameters))
+    symbols = np.concatenate([part.symbols for part in parts])
+    assert symbols.size == sent.size and parts[-1].filter.carrier_offset == pytest.approx(
+        2e-3, abs=5e-4
+    )
     assert link_quality(symbols[:-20], sent, name).sinr_db > trained - 1
     assert link_quality(symbols[10:300], sent, name).sinr_db > trained - 2.5
 
@@ -257,9 +259,7 @@ def test_pi4_dqpsk_on_two_antennas():
     [
         ({"sps": 3}, "sps must be even"),
         ({"num_taps": 300}, "at most 256"),
-        ({"detector": "dfe"}, "leave detector at its default"),
-        ({"preamble": [1, 1, -1, 1]}, "leave preamble at its default"),
-        ({"num_inputs": 2}, "give one input"),
+        ({"num_taps": 129, "num_inputs": 2}, "at most 128 on each of 2 inputs"),
     ],
 )
 def test_what_a_rail_cannot_do_is_refused(parameters, message):

@@ -6,13 +6,11 @@ from scipy.signal import upfirdn
 
 from blindeq import equalize
 from blindeq.equalizer.baselines import BASELINES
-from blindeq.equalizer.offline.moving_taps import with_moving_taps
-from blindeq.equalizer.offline.runs import Run
-from blindeq.equalizer.offline.smoother import FixedLagSmoother
-from blindeq.equalizer.record import equalize_pieces
-from blindeq.equalizer.result import Equalized
-from blindeq.equalizer.settings import checked_settings
+from blindeq.equalizer.offline.moving_taps import MovingTaps
+from blindeq.equalizer.segment import FilterState, Segment
+from blindeq.equalizer.settings import Form, checked_settings
 from blindeq.link import constellation_points, random_symbols, rrc_taps
+from support.chain import chain_of, push, run_chain, symbols_and_lock
 from support.radio import modulate
 from support.signals import (
     PAPER,
@@ -100,8 +98,7 @@ def test_a_moving_channel_is_fitted_from_both_sides(rate, least_db, carrier_reco
 def test_a_long_record_on_a_still_channel_is_as_clean_as_a_short_one():
     sent = random_symbols(24000, "64qam", seed=1)
     samples = modulate(sent, 2, carrier=1e-3, snr_db=45)
-    pieces = equalize_pieces([samples], sps=2, constellation="64qam", carrier_recovery=True)
-    long = np.concatenate([piece.symbols for piece in pieces])
+    long, _ = symbols_and_lock(run_chain([samples], sps=2, constellation="64qam"))
     short = equalize(samples[:16000], 21, 2, "64qam", carrier_recovery=True).symbols
     assert sinr_db(long, sent, 0, 50, 7950) > sinr_db(short, sent, 0, 50, 7950) - 0.15
 
@@ -180,9 +177,7 @@ def test_the_start_of_a_packet_is_not_blanked_as_impulses():
         start = 600 + seed
         samples = noise(start + 1000, seed, 0.04)
         samples[start:] += np.convolve(SENT[:1000], [1, 0.5j])[:1000]
-        smoother = FixedLagSmoother(checked_settings(), eager=True)
-        pieces = smoother.push(samples.astype(np.complex64)) + smoother.finish()
-        symbols = np.concatenate([piece.symbols for piece in pieces])
+        symbols, _ = symbols_and_lock(run_chain([samples], Form.RECEIVER))
         assert sinr_db(symbols, SENT, start, start + 4, start + 64) > 9
 
 
@@ -191,19 +186,19 @@ def test_a_frozen_stream_has_the_same_lock_for_any_chunking():
     later = np.concatenate([signal[:700], noise(900, 1), signal[:1400]]).astype(np.complex64)
 
     def locks(chunks):
-        smoother = FixedLagSmoother(checked_settings(), eager=True)
-        pieces = smoother.push(signal.astype(np.complex64))
-        smoother.stream.frozen = True
+        chain = chain_of(Form.RECEIVER)
+        segments = push(chain, signal)
+        chain.freeze(True)
         for chunk in np.array_split(later, chunks):
-            pieces += smoother.push(chunk)
-        return np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
+            segments += push(chain, chunk)
+        return symbols_and_lock(segments)[1]
 
     whole = locks(1)
     assert whole[3100:3600].all() and not whole[4100:4500].any() and whole[5200:].all()
     np.testing.assert_array_equal(whole, locks(31))
 
 
-def test_pieces_cover_bursts_on_different_channels_in_bounded_memory():
+def test_a_file_may_hold_bursts_on_different_channels_in_bounded_memory():
     def chunks(count):
         # They recur, so that a long record needs no longer search than a short one does.
         for burst in np.arange(count) % 4:
@@ -211,9 +206,7 @@ def test_pieces_cover_bursts_on_different_channels_in_bounded_memory():
             samples[3000:5000] = receive(SENT, np.roll([1, 0.5j, 0.3], burst), seed=burst)
             yield samples
 
-    pieces = list(equalize_pieces(chunks(3)))
-    symbols = np.concatenate([piece.symbols for piece in pieces])
-    locked = np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
+    symbols, locked = symbols_and_lock(run_chain(chunks(3)))
     assert symbols.size == 30_000
     for burst in range(3):
         first = 10_000 * burst + 3000
@@ -222,7 +215,7 @@ def test_pieces_cover_bursts_on_different_channels_in_bounded_memory():
     peaks = []
     for count in (5, 40):
         tracemalloc.start()
-        assert sum(piece.symbols.size for piece in equalize_pieces(chunks(count))) == count * 10_000
+        assert sum(each.size for each in run_chain(chunks(count))) == count * 10_000
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
@@ -274,6 +267,8 @@ def test_a_carrier_that_changes_between_two_packets():
 def test_silence_within_a_lock_does_not_mislead_the_second_fit():
     settings, sent = checked_settings(21, 1, "qpsk", carrier_recovery=True), np.pad(SENT, (0, 400))
     samples = (sent + noise(sent.size, 1, 10**-2.5)).astype(np.complex64)
-    piece = Equalized(samples, settings.centre_tap(), 10, True, 0.0)
-    (fitted,) = with_moving_taps([Run(samples, piece)], settings)
+    state, stage = FilterState(settings.centre_tap()[None], 10), MovingTaps(settings)
+    carrier = np.ones_like(samples)
+    stage.process(Segment(samples[:, None], samples, carrier, filter=state, has_signal=True))
+    (fitted,) = stage.finish()
     assert sinr_db(fitted.symbols, sent, 0, 0, 2000) > sinr_db(samples, sent, 0, 0, 2000) - 0.3

@@ -41,7 +41,8 @@ class WatchedStream(LinearStream):
         while (now := self.filter.now) < end and self.state is not until:
             samples = np.empty((end - now, self.settings.sps), np.complex64)
             samples[:] = source[now:end].reshape(end - now, -1)
-            self.advance(samples, self.output[now:end], stop_at_new_state=True)
+            symbols = self.advance(samples)[1]
+            self.output[now : now + symbols.size] = symbols
         assert until in (None, self.state), self.taken
         return self
 
@@ -157,7 +158,7 @@ def test_a_reset_goes_back_to_the_first_taps(transition):
     stream = RESETS[transition]()
     stream.relearn()
     assert stream.taken[-1] == transition
-    np.testing.assert_array_equal(stream.taps, stream.settings.centre_tap())
+    np.testing.assert_array_equal(stream.filter.taps, stream.settings.centre_tap())
     assert stream.freeze(False).feed(SIGNAL, 3000).state is State.LOCKED
 
 
@@ -176,7 +177,7 @@ def test_frozen_taps_on_a_clean_signal_lose_lock_and_regain_it(constellation, ou
 @pytest.mark.parametrize("outage", [0.01 * NOISE, SILENCE], ids=["faint", "zeros"])
 def test_a_gap_ends_lock_though_it_takes_the_dc_offset_with_it(outage, is_frozen):
     stream = WatchedStream().feed(SIGNAL + 0.5, 4000).freeze(is_frozen)
-    assert stream.locked and stream.dc_offset == pytest.approx(0.5, abs=0.05)
+    assert stream.locked and stream.filter.dc == pytest.approx(0.5, abs=0.05)
     assert not stream.feed(outage, 1000).locked
     assert not stream.feed(outage, 3000).locked
     assert stream.feed(SIGNAL + 0.5, 1000).locked

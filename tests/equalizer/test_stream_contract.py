@@ -1,4 +1,5 @@
 import doctest
+import gc
 import tracemalloc
 
 import numpy as np
@@ -108,9 +109,10 @@ def test_memory_does_not_grow():
     sizes = []
     for _ in range(40):
         equalizer.process(chunk)
+        gc.collect()  # Python's own free lists would count otherwise.
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[-1] - sizes[9] < 50_000
+    assert max(sizes[30:]) - max(sizes[10:20]) < 50_000
 
 
 def test_reset_gives_a_new_equalizer():

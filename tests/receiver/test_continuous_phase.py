@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from blindeq.equalizer.settings import Form
 from blindeq.link import link_quality, random_symbols
 from blindeq.receiver.front_end import FrontEnd
-from blindeq.receiver.pipeline import Receiver
+from support.chain import run_chain, symbols_and_lock
 from support.radio import modulate, noise
 
 SPS, COUNT = 10, 3000
@@ -17,14 +18,12 @@ FSK = {
 }
 
 
-@pytest.fixture(params=["live", "recorded"])
+@pytest.fixture(params=[Form.RECEIVER, Form.FILE], ids=["live", "recorded"])
 def receive(request):
     def run(samples):
-        front_end = FrontEnd(1.0003 * SPS, rolloff=0.6, look_ahead=request.param == "recorded")
-        receiver = Receiver(front_end, 21, "cm")
-        if request.param == "recorded":
-            return np.concatenate([run.piece.symbols for run in receiver.runs([samples])])
-        return np.concatenate([each.symbols for each in receiver.push(samples) + receiver.finish()])
+        front_end = FrontEnd(1.0003 * SPS, rolloff=0.6, look_ahead=request.param is Form.FILE)
+        parameters = {"sps": 2, "constellation": "cm", "num_inputs": len(np.atleast_2d(samples))}
+        return symbols_and_lock(run_chain([samples], request.param, front_end, **parameters))[0]
 
     return run
 
@@ -69,3 +68,11 @@ def test_shaped_psk_keeps_its_matched_filter(receive):
     sent = random_symbols(COUNT, "8psk", seed=1)
     symbols = receive(modulate(sent, SPS, [(1, 0), (0.4j, 1.3)], snr_db=25))
     assert link_quality(symbols[1500:2000], sent, "8psk").sinr_db > 23
+
+
+@pytest.mark.parametrize("start", [0, 3, 6])
+@pytest.mark.parametrize("echo", [0, 0.7j])
+def test_two_antennas_have_no_errors_whatever_their_phases_and_levels(receive, start, echo):
+    (one, error_rate), (other, _) = transmission("gmsk", echo), transmission("gmsk", -echo)
+    samples = np.array([one, 20j * (other + noise(other.size, 1e-3, seed=1))])
+    assert error_rate(receive(samples[:, start:])) == 0

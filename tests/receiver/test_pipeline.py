@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from blindeq.equalizer.settings import Form
 from blindeq.link import link_quality, random_symbols
 from blindeq.receiver.front_end import FrontEnd
-from blindeq.receiver.pipeline import Receiver
+from support.chain import chain_of, push, run_chain, symbols_and_lock
 from support.radio import modulate, noise
 
 SENT = random_symbols(6000, seed=1)
@@ -11,10 +12,12 @@ SENT = random_symbols(6000, seed=1)
 
 def received(chunks, constellation="qpsk", detector="linear"):
     front_end = FrontEnd(4, rolloff=0.35, carrier=0.05, dc_offset=None)
-    receiver = Receiver(front_end, 31, constellation, detector=detector)
-    pieces = [piece for chunk in chunks for piece in receiver.push(chunk)] + receiver.finish()
-    locked = np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
-    return np.concatenate([piece.symbols for piece in pieces]), locked
+    parameters = {"num_taps": 31, "sps": 2, "constellation": constellation, "detector": detector}
+    return symbols_and_lock(run_chain(chunks, Form.RECEIVER, front_end, **parameters))
+
+
+def qpsk_receiver():
+    return chain_of(Form.RECEIVER, FrontEnd(4, rolloff=0.35), num_taps=31, sps=2)
 
 
 @pytest.mark.parametrize("choice", [("qpsk", "linear"), ("qpsk", "dfe"), ("cm", "linear")])
@@ -35,18 +38,19 @@ def test_chunks_change_neither_symbols_nor_lock(choice):
     [(modulate(SENT, 4, snr_db=20), 130), (modulate(SENT, 4, snr_db=8), 480), (noise(24000), 2600)],
 )
 def test_the_output_is_no_later_than_the_manual_says(samples, most):
-    receiver, waiting = Receiver(FrontEnd(4, rolloff=0.35), 31, "qpsk"), [0]
+    receiver, waiting = qpsk_receiver(), [0]
     for chunk in samples.reshape(-1, 480):
-        waiting.append(waiting[-1] + 100 - sum(each.symbols.size for each in receiver.push(chunk)))
+        waiting.append(waiting[-1] + 100 - sum(each.size for each in push(receiver, chunk)))
     assert max(waiting[30:]) < most
 
 
 def test_a_reset_drops_no_symbol_and_is_not_counted_as_lock():
-    receiver, pieces = Receiver(FrontEnd(4, rolloff=0.35), 31, "qpsk"), []
-    pieces += receiver.push(modulate(SENT, 4, snr_db=25))
+    receiver = qpsk_receiver()
+    segments = push(receiver, modulate(SENT, 4, snr_db=25))
     receiver.relearn()
-    pieces += receiver.push(noise(8000, 4)) + receiver.finish()
-    symbols = np.concatenate([piece.symbols for piece in pieces])
+    symbols, locked = symbols_and_lock(
+        [*segments, *push(receiver, noise(8000, 4)), *receiver.finish()]
+    )
     assert abs(symbols.size - 8000) <= 2
     assert link_quality(symbols[:5800], SENT).symbol_errors == 0
-    assert sum(piece.symbols.size for piece in pieces if piece.locked) <= 6000
+    assert locked.sum() <= 6000

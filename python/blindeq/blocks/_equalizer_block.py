@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pmt
@@ -16,7 +16,6 @@ from blindeq.blocks._estimates import RationedEstimates
 from blindeq.blocks._length_tags import LengthTagDetector
 from blindeq.blocks._safety import SafeBlock
 from blindeq.equalizer.streaming import Equalizer
-from blindeq.equalizer.warmup import compile_kernels
 
 # Enough that the cost of a call into Python is small beside the work.
 _SAMPLES_PER_CALL = 32768
@@ -26,19 +25,11 @@ _MOST_BYTES_PER_CALL = 2**23
 _STATUS, _PREAMBLE = pmt.intern("status"), pmt.intern("preamble")
 
 
-class OutputState(NamedTuple):
-    """What the tags on one output of symbols tell."""
-
-    locked: bool
-    slips: int
-    cost: float
-
-
 class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
     """An `Equalizer` between any number of ports. The outputs of symbols come first.
 
-    A subclass gives `_advance` and `_output_states`, and may add to `_status`. All are called with
-    `_mutex` held. The tags of input 0 go to every output of symbols.
+    A subclass gives `_advance`, and may add to `_status`. Both are called with `_mutex` held.
+    The tags of input 0 go to every output of symbols.
     """
 
     def __init__(
@@ -50,15 +41,16 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
         frozen: bool,
         aligned: bool,
         status_interval: int,
+        preamble_key: Any,
     ) -> None:
         equalizer.frozen, aligned = frozen, flag("aligned", aligned)
         status_interval = whole_number("status_interval", status_interval, 1)
         if aligned:
             flag_location()  # Here it can raise; in `start` it could only hang the flowgraph.
-        compile_kernels()
         gr.basic_block.__init__(self, type(self).__name__, inputs, outputs)
         self._equalizer, self._sps, self._mutex = equalizer, int(sps), threading.Lock()
 
+        self._preamble_key = preamble_key
         # Symbols that the equalizer has made, and those of its delay that are yet to be dropped.
         self._made, self._aligned = 0, aligned
         self._to_drop = equalizer.delay if aligned else 0
@@ -69,7 +61,7 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
         self._waiting_tags: deque[tuple[int, Any]] = deque()
         self._length_tags = None if aligned else LengthTagDetector()
         self._announced = self._output_states()
-        self._estimates = RationedEstimates(equalizer)
+        self._estimates = RationedEstimates()
         self._status_interval = self._next_status = status_interval
 
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -84,8 +76,12 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
         """Fill the connected outputs up to the equalizer's next event, and return the count."""
         raise NotImplementedError
 
-    def _output_states(self) -> list[OutputState]:
-        raise NotImplementedError
+    def _output_states(self) -> list[tuple[bool, int]]:
+        """Return the lock and the slips of each output of symbols."""
+        locked, slips = self.locked(), self.slips()
+        if isinstance(locked, bool):
+            return [(locked, slips)]
+        return list(zip(locked.tolist(), slips.tolist(), strict=True))
 
     def _status(self, estimates: dict[str, Any]) -> dict[str, Any]:
         """Return the status message, apart from its key `symbol`."""
@@ -98,9 +94,6 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
         }
         plain = {key: np.asarray(value).tolist() for key, value in measurements.items()}
         return {**plain, "taps": self._equalizer.taps.astype(np.complex64).ravel()}
-
-    def _note_tag(self, key: Any, sample: int) -> None:
-        """Look at an input tag, which is `sample` samples ahead of the equalizer."""
 
     def taps(self) -> np.ndarray:
         """Return the taps, in convolution order and with no conjugate."""
@@ -211,8 +204,9 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
             if not dropping and written + count >= self._next_status:
                 self._publish_status(written + count)
             preambles = self._equalizer.take_preambles()
-        for symbol in [] if dropping else preambles:
-            self.add_item_tag(0, written + symbol - self._made, _PREAMBLE, pmt.PMT_T)
+        for port, found in enumerate(preambles if len(self._announced) > 1 else [preambles]):
+            for symbol in [] if dropping else found:
+                self.add_item_tag(port, written + symbol - self._made, _PREAMBLE, pmt.PMT_T)
         self._give_tags(count, written)
         self._made += count
         self._to_drop = max(dropping - count, 0)
@@ -224,7 +218,9 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
         tags = self.get_tags_in_range(0, first, first + count * self._sps)
         for tag in sorted(tags, key=lambda tag: tag.offset):
             self._waiting_tags.append((due + (tag.offset - first) // self._sps, tag))
-            self._note_tag(tag.key, tag.offset - first)
+            if self._preamble_key is not None and pmt.eqv(tag.key, self._preamble_key):
+                with self._mutex:
+                    self._equalizer.mark_preamble(tag.offset - first)
             if self._length_tags and self._length_tags.is_length_tag(tag):
                 self._length_tags = None
                 self.log_warning(
@@ -241,13 +237,12 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
     def _announce(self, offset: int) -> None:
         """Tag the symbols at `offset` with any change of lock or timing that begins with them."""
         states, tags = self._output_states(), []
-        for port, (state, before) in enumerate(zip(states, self._announced, strict=True)):
-            if state.locked != before.locked:
-                tags.append(
-                    (port, "lock" if state.locked else "unlock", pmt.from_double(state.cost))
-                )
-            if state.slips != before.slips:
-                tags.append((port, "slip", pmt.from_long(state.slips)))
+        for port, (locked, slips) in enumerate(states):
+            if locked != self._announced[port][0]:
+                cost = pmt.from_double(float(np.ravel(self.cost())[port]))
+                tags.append((port, "lock" if locked else "unlock", cost))
+            if slips != self._announced[port][1]:
+                tags.append((port, "slip", pmt.from_long(slips)))
         self._announced = states
         for port, key, value in tags:
             self.add_item_tag(port, offset, pmt.intern(key), value)
@@ -257,5 +252,14 @@ class EqualizerBlock(LargeBuffers, SafeBlock, gr.basic_block):
     def _publish_status(self, offset: int) -> None:
         self._next_status = offset + self._status_interval
         if not pmt.is_null(self.message_subscribers(_STATUS)):
-            status = {"symbol": offset, **self._status(self._estimates.read())}
+            status = {"symbol": offset, **self._status(self._estimates.read(self._equalizer))}
             self.message_port_pub(_STATUS, pmt.to_pmt(status))
+
+
+def preamble_key(preamble_tag: Any, preamble: Any) -> Any:
+    """Return the tag's key, or None. As with the stock block, an empty name is no tag."""
+    if not isinstance(preamble_tag, str | None):
+        raise ValueError(f"preamble_tag must be a tag's key as text, not {preamble_tag!r:.80}")
+    if preamble_tag and preamble is None:
+        raise ValueError("preamble_tag needs the known symbols that it marks: give preamble too")
+    return pmt.intern(preamble_tag) if preamble_tag else None

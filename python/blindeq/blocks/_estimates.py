@@ -19,19 +19,19 @@ class _Estimator(Protocol):
 
 
 class RationedEstimates:
-    """Reads an equalizer's estimates, or repeats the last ones where reading would slow it down."""
+    """Reads estimates, or repeats the last ones where reading would slow the block down."""
 
-    def __init__(self, equalizer: _Estimator) -> None:
-        self._equalizer, self._saved, self._saved_at = equalizer, _MOST_SAVED, time.monotonic()
+    def __init__(self) -> None:
+        self._saved, self._saved_at = _MOST_SAVED, time.monotonic()
         self._latest = {"sinr_db": math.nan, "channel": np.zeros(0, np.complex64)}
 
-    def read(self) -> dict[str, Any]:
+    def read(self, source: _Estimator | None) -> dict[str, Any]:
         now = time.monotonic()
         self._saved = min(self._saved + _SHARE_OF_TIME * (now - self._saved_at), _MOST_SAVED)
         self._saved_at = now
-        if self._saved > 0:
+        if source and self._saved > 0:
             started = time.thread_time()
-            channel = self._equalizer.channel.astype(np.complex64)
-            self._latest = {"sinr_db": self._equalizer.sinr_db, "channel": channel}
+            channel = source.channel.astype(np.complex64)
+            self._latest = {"sinr_db": source.sinr_db, "channel": channel}
             self._saved -= time.thread_time() - started
         return self._latest

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from blindeq.blocks._blas import OneBlasThread
-from blindeq.blocks._equalizer_block import EqualizerBlock, OutputState
+from blindeq.blocks._equalizer_block import EqualizerBlock, preamble_key
 from blindeq.equalizer.streaming import Equalizer
+from blindeq.equalizer.warmup import compile_kernels
 
 
 class array_equalizer(OneBlasThread, EqualizerBlock):
     """`blindeq.Equalizer` with a port for each input and each output, and the same keywords.
 
-    Each output has its own tags `lock`, `unlock` and `slip`, and those of input 0. The message
-    ports `status` and `control`, and `aligned`, are those of `cd_equalizer`. With several outputs,
+    Each output has its own tags `lock`, `unlock`, `slip` and `preamble`, and those of input 0. The
+    message ports, `aligned` and `preamble_tag` are those of `cd_equalizer`. With several outputs,
     each measurement has an entry for each. In a status message the taps are one flat vector.
     """
 
@@ -33,6 +34,9 @@ class array_equalizer(OneBlasThread, EqualizerBlock):
         frozen: bool = False,
         status_interval: int = 4096,
         aligned: bool = False,
+        detector: str = "linear",
+        preamble: Any = None,
+        preamble_tag: str | None = None,
     ) -> None:
         equalizer = Equalizer(
             num_taps,
@@ -43,11 +47,15 @@ class array_equalizer(OneBlasThread, EqualizerBlock):
             rule,
             carrier_recovery,
             taps=taps,
+            detector=detector,
+            preamble=preamble,
             num_inputs=num_inputs,
             num_outputs=num_outputs,
         )
         inputs, outputs = ([np.complex64] * int(count) for count in (num_inputs, num_outputs))
-        super().__init__(equalizer, sps, inputs, outputs, frozen, aligned, status_interval)
+        key = preamble_key(preamble_tag, preamble)
+        compile_kernels(detector)
+        super().__init__(equalizer, sps, inputs, outputs, frozen, aligned, status_interval, key)
 
     def _advance(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if len(outputs) == 1:
@@ -57,7 +65,3 @@ class array_equalizer(OneBlasThread, EqualizerBlock):
         for port, row in zip(outputs, symbols, strict=True):
             port[:made] = row[:made]
         return made
-
-    def _output_states(self) -> list[OutputState]:
-        values = (np.ravel(each).tolist() for each in (self.locked(), self.slips(), self.cost()))
-        return [OutputState(*state) for state in zip(*values, strict=True)]

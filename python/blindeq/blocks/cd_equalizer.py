@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from blindeq._checks import flag
-from blindeq.blocks._equalizer_block import EqualizerBlock, OutputState
+from blindeq.blocks._equalizer_block import EqualizerBlock, preamble_key
 from blindeq.equalizer.streaming import Equalizer
 from blindeq.equalizer.warmup import compile_kernels
 
@@ -62,9 +61,9 @@ class cd_equalizer(EqualizerBlock):
         )
         inputs = [np.float32 if flag("real_input", real_input) else np.complex64]
         outputs = gr.py_io_signature(1, 2, [np.complex64, (np.complex64, (int(num_taps),))])
-        self._preamble_key = _checked_key(preamble_tag, preamble)
+        key = preamble_key(preamble_tag, preamble)
         compile_kernels(detector)
-        super().__init__(equalizer, sps, inputs, outputs, frozen, aligned, status_interval)
+        super().__init__(equalizer, sps, inputs, outputs, frozen, aligned, status_interval, key)
 
     def channel(self) -> np.ndarray:
         """Return a blind estimate of the response to one symbol, which is empty if unknown."""
@@ -79,22 +78,5 @@ class cd_equalizer(EqualizerBlock):
         outputs[1][:made] = taps
         return made
 
-    def _note_tag(self, key: Any, sample: int) -> None:
-        if self._preamble_key is not None and pmt.eqv(key, self._preamble_key):
-            with self._mutex:
-                self._equalizer.mark_preamble(sample)
-
-    def _output_states(self) -> list[OutputState]:
-        return [OutputState(self.locked(), self.slips(), self.cost())]
-
     def _status(self, estimates: dict[str, Any]) -> dict[str, Any]:
         return super()._status(estimates) | {"channel": estimates["channel"]}
-
-
-def _checked_key(preamble_tag: Any, preamble: Any) -> Any:
-    """Return the tag's key, or None. As with the stock block, an empty name is no tag."""
-    if not isinstance(preamble_tag, str | None):
-        raise ValueError(f"preamble_tag must be a tag's key as text, not {preamble_tag!r:.80}")
-    if preamble_tag and preamble is None:
-        raise ValueError("preamble_tag needs the known symbols that it marks: give preamble too")
-    return pmt.intern(preamble_tag) if preamble_tag else None

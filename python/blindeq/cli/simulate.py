@@ -6,7 +6,7 @@ import os
 import sys
 from pathlib import Path
 
-from blindeq.equalizer.detection.choice import DETECTORS
+from blindeq.equalizer.settings import DETECTORS
 from blindeq.link import CONSTELLATIONS
 from blindeq.studies.executors import dask_executor, local_executor
 from blindeq.studies.sweep.channels import PRESETS

@@ -47,7 +47,7 @@ def covariance(
 
 
 @stream_kernel
-def _invert_factor(lower: np.ndarray, loading: np.ndarray, directions: np.ndarray) -> bool:
+def invert_factor(lower: np.ndarray, loading: np.ndarray, directions: np.ndarray) -> bool:
     """Find the inverse Cholesky factor, unless rounding made the covariance indefinite."""
     for i in range(loading.size):
         row = directions[i]
@@ -92,7 +92,7 @@ def find_directions(
             for i in range(first, size, inputs):
                 # A dead input is loaded heavily, which keeps its taps near zero.
                 loading[i] = share * power if power > 1e-12 * strongest else strongest
-        if _invert_factor(lower, loading, directions):
+        if invert_factor(lower, loading, directions):
             return True
         share *= 10
     return False

@@ -25,7 +25,13 @@ from blindeq.dsp.simd import (
     zeros,
 )
 from blindeq.equalizer import tuning
-from blindeq.equalizer.targets import DECISIONS, Targets, clipped_sum, outlier_limit, set_targets
+from blindeq.equalizer.model.targets import (
+    DECISIONS,
+    Targets,
+    clipped_sum,
+    outlier_limit,
+    set_targets,
+)
 
 RULES = ("cyclic", "random", "greedy")
 CYCLIC, RANDOM, GREEDY = range(3)
@@ -169,7 +175,7 @@ def fit_sweep(work: Workspace, taps: np.ndarray) -> float:
 def descend(
     work: Workspace,
     targets: Targets,
-    stage: int,
+    criterion: int,
     carrier: np.ndarray,
     informative: np.ndarray,
     rule: int,
@@ -184,7 +190,7 @@ def descend(
     weight, count = work.weight, work.weight.size
     rows, cost, saved, sweep, draw = clipped_sum(informative, count, 1.0), 0.0, np.inf, 0, 1
     while True:
-        set_targets(targets, stage, work.output, int64(0), count, carrier, work.target, weight)
+        set_targets(targets, criterion, work.output, int64(0), count, carrier, work.target, weight)
         for n in range(0, count, LANES):
             counted = load_real(informative, n, count - n) * load_real(weight, n, count - n)
             store_real(weight, n, count - n, counted)
@@ -197,9 +203,9 @@ def descend(
         for n in range(0, count, LANES):
             row_cost, counts = load_real(weight, n, count - n), load_real(informative, n, count - n)
             store_real(weight, n, count - n, if_less(row_cost, outlier_limit(cost), counts, 0))
-        sweep, saved = sweep + 1, fit_sweep(work, taps) if stage == DECISIONS else 0.0
+        sweep, saved = sweep + 1, fit_sweep(work, taps) if criterion == DECISIONS else 0.0
         # Random draws repeat themselves: three times as many reach 95% of the coordinates.
-        steps = 0 if stage == DECISIONS else 3 * taps.size if rule == RANDOM else taps.size
+        steps = 0 if criterion == DECISIONS else 3 * taps.size if rule == RANDOM else taps.size
         for i in range(steps):
             if rule == RANDOM:
                 draw = draw * 48271 % 2147483647

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import filter_rows
+from blindeq.dsp.fir import filter_rows, split_samples
 
 
 class History(NamedTuple):
@@ -19,6 +19,8 @@ class History(NamedTuple):
     tap_offsets: np.ndarray  # where tap i reads for output row 0
     sps: int
     inputs: int
+    start: int = 0  # the time of the first period
+    carrier: np.ndarray | None = None  # by period, what was taken off a rail's samples
 
     @property
     def columns(self) -> int:
@@ -47,8 +49,10 @@ class History(NamedTuple):
         size = num_taps or self.tap_offsets.size
         span = -(-size // self.columns)
         copy = new_history(size, self.sps, count + span, self.inputs)
-        copy.by_column()[:] = self.by_column()[:, :, first - span : first + count]
-        return copy
+        kept = slice(first - span, first + count)
+        copy.by_column()[:] = self.by_column()[:, :, kept]
+        carrier = None if self.carrier is None else self.carrier[kept].copy()
+        return History(*copy[:4], self.start + kept.start, carrier)
 
     def subtract(self, dc: np.ndarray) -> None:
         """Take a constant off each input."""
@@ -66,6 +70,14 @@ def new_history(num_taps: int, sps: int, capacity: int, inputs: int = 1) -> Hist
     rows, columns = _tap_places(num_taps, sps, inputs)
     samples = np.zeros((2, sps * inputs * capacity), np.float32)
     return History(samples, columns * capacity + rows, sps, inputs)
+
+
+def history_of(samples: np.ndarray, num_taps: int, inputs: int, margin: int = 0) -> History:
+    """Return complex64 samples, (periods, columns), between `margin` periods of silence."""
+    periods, columns = samples.shape
+    history = new_history(num_taps, columns // inputs, periods + 2 * margin, inputs)
+    split_samples(samples.flatten(), np.zeros(columns, np.complex64), history.samples, margin)
+    return history._replace(start=-margin)
 
 
 @functools.lru_cache(maxsize=64)

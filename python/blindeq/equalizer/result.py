@@ -2,19 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-
-class Estimated(Protocol):
-    """Blind estimates, which are made when they are first read."""
-
-    @property
-    def sinr_db(self) -> Any: ...
-
-    @property
-    def channel(self) -> np.ndarray: ...
+from blindeq.equalizer.estimates import Estimates
+from blindeq.equalizer.shapes import one_or_all
 
 
 @dataclass(frozen=True)
@@ -28,13 +21,14 @@ class Equalized:
     cost: the variance of |symbols|^2 over its squared mean: 0 for clean PSK, 1 for noise.
     carrier_offset: what carrier recovery removed, in cycles a symbol.
     too_short: the record cannot determine this many taps, and was passed on as it came.
-    preamble_found: the symbols were moved and turned to begin with the preamble.
+    preamble_found: the symbols were moved and rotated to begin with the preamble.
     dc_offset: what was taken off the samples first, if they showed a DC offset.
-    estimates: what makes `sinr_db` and `channel`, when they are first read.
+    estimates: by output, what makes `sinr_db` and `channel` when they are first read.
 
     From several inputs, `taps` is (inputs, num_taps), whose convolutions add up, `dc_offset` has an
     entry for each input, and `channel` is empty. With several outputs, all but `too_short`,
     `preamble_found` and `channel` gain a first axis, with an entry for each output.
+    `preamble_found` then says that every locked output begins with the preamble.
     """
 
     symbols: np.ndarray
@@ -46,25 +40,14 @@ class Equalized:
     too_short: bool = False
     preamble_found: bool = False
     dc_offset: complex = 0j
-    estimates: Estimated | None = field(default=None, repr=False, compare=False, kw_only=True)
+    estimates: tuple[Estimates, ...] = field(default=(), repr=False, compare=False, kw_only=True)
 
     @property
-    def sinr_db(self) -> float:
+    def sinr_db(self) -> Any:
         """The symbols' signal over their noise and interference, or NaN if there are too few."""
-        return math.nan if self.estimates is None else self.estimates.sinr_db
+        return one_or_all([each.sinr_db for each in self.estimates] or [math.nan])
 
     @property
     def channel(self) -> np.ndarray:
         """The response to one symbol at the input's rate, up to delay and phase, or nothing."""
-        return np.zeros(0, complex) if self.estimates is None else self.estimates.channel
-
-
-def dc_as_reported(dc: np.ndarray) -> Any:
-    """Return the offset of a single input as a number, and those of several as an array."""
-    return complex(dc[0]) if dc.size == 1 else dc.copy()
-
-
-def dispersion_of(symbols: np.ndarray) -> float:
-    """Return the constant-modulus cost at the best gain. Silence counts as noise."""
-    power = np.abs(symbols).astype(float) ** 2
-    return float(power.var() / power.mean() ** 2) if power.any() else 1.0
+        return self.estimates[0].channel if self.estimates else np.zeros(0, complex)

@@ -1,20 +1,51 @@
 """The streaming equalizer."""
 
+import math
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from blindeq._checks import flag, whole_number
-from blindeq.equalizer.array.shapes import array_settings, first_taps_by_output, samples_by_time
-from blindeq.equalizer.array.stream import ArrayStream
-from blindeq.equalizer.detection.choice import recovers_carrier
-from blindeq.equalizer.detection.preamble_stream import PreambleStream
-from blindeq.equalizer.detection.stages import Stage, last_stage
-from blindeq.equalizer.modulations.conversion import check_uses
-from blindeq.equalizer.modulations.stream import ModulatedStream
-from blindeq.equalizer.offline.preamble import checked_preamble
-from blindeq.equalizer.settings import checked_settings, checked_taps
-from blindeq.equalizer.stream.linear import LinearStream
+from blindeq.equalizer.array.separator import filters_in
+from blindeq.equalizer.chain import build_chain
+from blindeq.equalizer.segment import FilterState, Segment, SegmentQueue
+from blindeq.equalizer.settings import checked_settings
+from blindeq.equalizer.shapes import one_or_all, samples_by_time
+
+# Samples that go down the chain at once. They stay in the processor's cache from stage to stage.
+_MOST_SAMPLES = 32768
+# Places of words that are kept for a caller, who may never ask.
+_MOST_WORDS = 65536
+
+
+class _Output:
+    """The symbols of one output that the chain has made, and what held for the last one taken."""
+
+    def __init__(self) -> None:
+        self.queue, self.latest = SegmentQueue(), Segment(np.zeros((0, 1)))
+        self.status = False, 0  # lock and slips
+        self.words: deque[int] = deque(maxlen=_MOST_WORDS)
+        self._taken = self._unlocked_until = 0
+
+    @property
+    def next_status(self) -> tuple[bool, int]:
+        oldest = self.queue.segments[0]
+        return oldest.locked and self._taken >= self._unlocked_until, oldest.slips
+
+    def take(self, symbols: np.ndarray) -> None:
+        """Fill `symbols` from the oldest segment."""
+        self.status, (self.latest,) = self.next_status, self.queue.take(symbols.size)
+        symbols[:] = self.latest.symbols
+        if self.latest.begins_word:
+            self.words.append(self._taken)
+        self._taken += symbols.size
+
+    def end_lock(self, on_their_way: int) -> None:
+        """Report no lock from now on, whatever the symbols that are on their way say."""
+        self.status = False, self.status[1]
+        self._unlocked_until = self._taken + self.queue.size + on_their_way
 
 
 class Equalizer:
@@ -39,7 +70,7 @@ class Equalizer:
     detector: "linear", "dfe" (decision feedback) or "sequence". The last two learn the channel
         from the linear output, replace that output where they do better, and recover the carrier.
     preamble: known symbols that recur in the stream. The equalizer trains on them, recovers the
-        carrier, and turns the output so that they come out as given.
+        carrier, and rotates the output so that they come out as given.
     num_inputs, num_outputs: antennas or polarizations to combine, with `num_taps` taps on each,
         and signals to take from them. Samples are then (inputs, n) and `taps` (inputs, num_taps).
         With several outputs, symbols, `taps` and each measurement gain a first axis for them.
@@ -69,40 +100,28 @@ class Equalizer:
         num_inputs: int = 1,
         num_outputs: int = 1,
     ) -> None:
-        carrier_recovery = recovers_carrier(carrier_recovery, constellation, detector, preamble)
-        settings = checked_settings(
-            num_taps, sps, constellation, window, hop, rule, carrier_recovery
+        self._settings = checked_settings(
+            *(num_taps, sps, constellation, window, hop, rule, carrier_recovery),
+            num_inputs=num_inputs,
+            num_outputs=num_outputs,
+            detector=detector,
+            preamble=preamble,
+            taps=taps,
         )
-        settings, outputs = array_settings(
-            settings,
-            num_inputs,
-            num_outputs,
-            detector=detector != "linear",
-            preamble=preamble is not None,
-        )
-        check_uses(settings, detector=detector != "linear", preamble=preamble is not None)
-        self._settings, self._detector = settings, detector
-        self._outputs_shape = (outputs,) if outputs > 1 else ()
-        if settings.inputs > 1:
-            self._first_taps = first_taps_by_output(taps, settings, outputs)
-        else:
-            self._first_taps = [None if taps is None else checked_taps(taps, num_taps)]
-        self._preamble = None if preamble is None else checked_preamble(preamble)
-        self._start()
+        self._frozen = False
+        self.reset()
 
-    def _start(self) -> None:
-        self._stream: LinearStream | ArrayStream | ModulatedStream
-        self._last_stage: Stage | ArrayStream | ModulatedStream
-        if self._settings.modulation.name:
-            self._stream = self._last_stage = ModulatedStream(
-                self._settings, self._first_taps, self._detector, self._preamble
-            )
-        elif self._settings.inputs > 1:
-            self._stream = self._last_stage = ArrayStream(self._settings, self._first_taps)
-        else:
-            self._stream = LinearStream(self._settings, self._first_taps[0])
-            self._last_stage = last_stage(self._stream, self._detector, self._preamble)
-        self._leftover = np.zeros(0, np.complex64)
+    def reset(self) -> None:
+        """Return to the state at construction, ready for a new stream."""
+        settings = self._settings
+        self._chain = build_chain(settings)
+        self._chain.stages.freeze(self._frozen)
+        self._filters = filters_in(self._chain.linear_filter)
+        self._outputs = [_Output() for _ in range(settings.outputs)]
+        self._leftover = np.zeros((0, settings.inputs), np.complex64)
+        # Symbols whose samples the chain has had, and those of them that the caller has.
+        self._given = self._taken = 0
+        self._segments: Iterator[Segment] = iter(())
 
     def process(self, samples: Any) -> np.ndarray:
         """Return the next complex64 symbols: n // sps of them in all, after n samples in all."""
@@ -111,10 +130,10 @@ class Equalizer:
             samples = np.concatenate([self._leftover, samples])
         count, done = len(samples) // sps, 0
         self._leftover = samples[count * sps :].copy()
-        symbols = np.empty((*self._outputs_shape, count), np.complex64)
+        symbols = np.empty((len(self._outputs), count), np.complex64)
         while done < count:
-            done += self._last_stage.advance(samples[done * sps :], symbols[..., done:])
-        return symbols
+            done += self._fill(samples[done * sps :], symbols[:, done:], False)
+        return symbols if len(symbols) > 1 else symbols[0]
 
     def advance(self, samples: Any, symbols: np.ndarray, *, stop_at_new_taps: bool = False) -> int:
         """Like `process`, but fill the start of `symbols`, stop at an event, and return the count.
@@ -122,94 +141,131 @@ class Equalizer:
         `locked` and `slips` change only after the last symbol made, and with `stop_at_new_taps`
         so do `taps`. Each symbol uses `sps` samples: pass the rest again.
         """
-        samples, outputs = samples_by_time(samples, self._settings.inputs), self._outputs_shape
-        fits = symbols.ndim == len(outputs) + 1 and symbols.shape[:-1] == outputs
-        if (
-            symbols.dtype != np.complex64
-            or not fits
-            or not symbols[(0,) * len(outputs)].flags.carray
-        ):
-            each = f" for each of {outputs[0]} outputs" if outputs else ""
+        samples, outputs = samples_by_time(samples, self._settings.inputs), len(self._outputs)
+        by_output = symbols if outputs > 1 else symbols[None]
+        fits = by_output.ndim == 2 and len(by_output) == outputs
+        if symbols.dtype != np.complex64 or not fits or not by_output[0].flags.carray:
+            each = f" for each of {outputs} outputs" * (outputs > 1)
             raise ValueError(f"symbols must be a contiguous, writable vector of complex64{each}")
         if self._leftover.size:
             raise ValueError("advance cannot follow a call of process that ended within a symbol")
-        symbols = symbols[..., : len(samples) // self._settings.sps]
-        if not symbols.size:
-            return 0
-        return self._last_stage.advance(samples, symbols, stop_at_new_taps=stop_at_new_taps)
+        if stop_at_new_taps and outputs > 1:
+            raise ValueError("stop_at_new_taps needs a single output: read taps between calls")
+        count = len(samples) // self._settings.sps
+        return self._fill(samples, by_output[:, :count], stop_at_new_taps)
+
+    def _fill(self, samples: np.ndarray, symbols: np.ndarray, stop_at_new_taps: bool) -> int:
+        """Fill `symbols`, (outputs, n), up to the next event.
+
+        The chain runs only as far as its segments are read, so the filter stops at its event too.
+        """
+        outputs, settings, first = self._outputs, self._settings, self._taken
+        linear, end, sps = self._filters[0], first + symbols.shape[1], settings.sps
+        linear.stops_at_new_taps, has_changed = stop_at_new_taps, False
+        while self._taken < end and not has_changed:
+            done = self._taken - first
+            if self._given == self._taken:
+                count = min(end - self._taken, _MOST_SAMPLES // sps)
+                part = samples[done * sps : (done + count) * sps]
+                self._segments = iter(self._chain.stages.process(Segment(part)))
+                self._given += count
+            while not all(each.queue.size for each in outputs):
+                segment = next(self._segments)
+                outputs[segment.output].queue.append(segment)
+            has_changed = any(each.next_status != each.status for each in outputs)
+            sizes = (each.queue.segments[0].size for each in outputs)
+            count = 1 if has_changed else min(end - self._taken, *sizes)
+            for output, row in zip(outputs, symbols, strict=True):
+                output.take(row[done : done + count])
+            self._taken += count
+            if self._given == self._taken:
+                next(self._segments, None)  # lets each stage finish its work on these samples
+            if stop_at_new_taps:
+                has_changed |= self._taken == self._in_symbols(linear.stream.filter.now)
+        return self._taken - first
 
     def mark_preamble(self, sample: int) -> None:
         """Say that the preamble begins at this index of the samples that are yet to be given."""
-        stage = self._last_stage
-        if self._preamble is None or not isinstance(stage, PreambleStream | ModulatedStream):
+        settings = self._settings
+        if settings.preamble is None:
             raise ValueError("mark_preamble needs the known symbols: give the parameter preamble")
-        stage.mark(whole_number("sample", sample, 0) + self._leftover.size)
+        sample = whole_number("sample", sample, 0) + len(self._leftover)
+        for linear in self._filters:
+            linear.mark((self._taken * settings.sps + sample) // settings.plain.sps)
 
-    def take_preambles(self) -> list[int]:
-        """Return where preambles began since the last call, in output symbols from the start."""
-        stage = self._last_stage
-        return stage.take_found() if isinstance(stage, PreambleStream | ModulatedStream) else []
+    def take_preambles(self) -> list[Any]:
+        """Return where preambles began since the last call, in output symbols from the start.
+
+        With several outputs there is a list for each.
+        """
+        found = [[each.words.popleft() for _ in range(len(each.words))] for each in self._outputs]
+        return found if len(found) > 1 else found[0]
 
     def relearn(self) -> None:
         """Start again from the first taps, without dropping the symbols that are on their way."""
-        self._last_stage.relearn()
+        self._chain.stages.relearn()
+        for output in self._outputs:
+            output.end_lock(self.delay - self._in_symbols(self._chain.linear_filter.delay))
 
-    def reset(self) -> None:
-        """Return to the state at construction, ready for a new stream."""
-        frozen = self.frozen
-        self._start()
-        self.frozen = frozen
+    def _in_symbols(self, plain: int) -> int:
+        return plain // self._settings.modulation.rails_per_symbol
+
+    def _filter_states(self) -> list[FilterState]:
+        return [self._chain.input_map.as_given(each.stream.describe()) for each in self._filters]
 
     @property
     def taps(self) -> np.ndarray:
         """A copy of the taps, in convolution order and with no conjugate."""
-        return self._stream.taps
+        return one_or_all([one_or_all(each.taps) for each in self._filter_states()])
 
     @property
     def delay(self) -> int:
         """The symbol that the strongest path brings at input k * sps leaves at output k + delay."""
-        return self._last_stage.delay
+        return -self._in_symbols(-self._chain.stages.delay)
 
     @property
     def locked(self) -> Any:
         """Whether the recent output is a signal and the taps are fit for it."""
-        return self._last_stage.locked
+        return one_or_all([each.status[0] for each in self._outputs])
 
     @property
     def cost(self) -> Any:
         """The variance of the recent |y|^2 over its squared mean: 0 for clean PSK, 1 for noise."""
-        return self._stream.cost
+        return one_or_all([each.cost for each in self._filter_states()])
 
     @property
     def sinr_db(self) -> Any:
         """The recent output's signal over its noise and interference, or NaN if there is none."""
-        return self._last_stage.estimates().sinr_db
+        estimates = [each.latest.estimates for each in self._outputs]
+        return one_or_all([each.sinr_db if each else math.nan for each in estimates])
 
     @property
     def channel(self) -> np.ndarray:
         """The response to one symbol at the input's rate, up to delay and phase, or nothing."""
-        return self._last_stage.estimates().channel
+        estimates = self._outputs[0].latest.estimates
+        return estimates.channel if estimates else np.zeros(0, complex)
 
     @property
     def carrier_offset(self) -> Any:
         """The offset that carrier recovery is removing, in cycles a symbol; 0 without it."""
-        return self._stream.carrier_offset
+        return one_or_all([each.carrier_offset for each in self._filter_states()])
 
     @property
     def dc_offset(self) -> Any:
         """What is being taken off the samples before the taps; 0 unless they show a DC offset."""
-        return self._stream.dc_offset
+        return one_or_all([one_or_all(each.dc_offset) for each in self._filter_states()])
 
     @property
     def slips(self) -> Any:
         """How often the timing had to jump while locked, as a drifting sample clock makes it."""
-        return self._last_stage.slips
+        return one_or_all([each.status[1] for each in self._outputs])
 
     @property
     def frozen(self) -> bool:
         """While set, the taps and their gain stay as they are."""
-        return self._stream.frozen
+        return self._frozen
 
     @frozen.setter
     def frozen(self, frozen: bool) -> None:
-        self._stream.frozen = flag("frozen", frozen)
+        self._frozen = flag("frozen", frozen)
+        self._chain.stages.freeze(self._frozen)

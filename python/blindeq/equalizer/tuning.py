@@ -39,7 +39,7 @@ LEAST_POWER = 0.5  # Of decided symbols, below which their error must shrink in 
 # Significance.
 UNFITTED_SIGMAS = 2.5  # Standard deviations. A false alarm costs only a closer look.
 BEYOND_LUCK_REFINED = 1.5  # Times its usual cost. Rings and decisions vouch for themselves.
-OVERFIT = (4, 12, 4)  # By stage: times taps / rows, the share by which fitting lowers the cost.
+OVERFIT = (4, 12, 4)  # By criterion: times taps / rows, the share by which fitting lowers the cost.
 TRUSTED_SHARE = 0.6  # Of the cost of junk, below which decisions are trusted: 9 dB for QPSK.
 TRUSTED_RING_SHARE = 0.36  # The same for rings, whose cost is a square.
 MOST_RINGS = 12  # Among more, any radius is near one: they serve only on the way to decisions.
@@ -102,7 +102,7 @@ ERROR_CHANGE = 1.9  # Ratio of costs that chance does not explain, even over sho
 STUCK = 1.4  # Ratio of the tracked cost to that of a fresh fit, at which the fit is taken.
 ERROR_CREEP = 1.25  # Ratio of the slowly smoothed cost to its lowest, 1 dB, that earns a review.
 LONGEST_HOLD = 16  # Blocks that lock outlasts taps that do not fit: time for a series of searches.
-STAGE_GIVEN_UP = 1.5  # Times the trusted cost, which is nearly that of junk.
+CRITERION_GIVEN_UP = 1.5  # Times the trusted cost, which is nearly that of junk.
 LOUDEST_OUTPUT = 4.0  # In each part, while the gain catches up with a rise in level.
 IMPULSE = 20.0  # Times the mean power. Gaussian noise passes it once in 5e8 samples.
 MOST_IMPULSES = 6  # Symbols in a block. More are the start of a packet.

@@ -15,5 +15,6 @@ def compile_kernels(detector: str = "linear") -> None:
     equalize(symbols, num_taps=3, constellation="bpsk", detector="dfe")  # which `channel` uses
     # A rarer path: a fit at other delays.
     equalize(symbols + np.random.default_rng(1).standard_normal(symbols.size), num_taps=3)
-    Equalizer(num_taps=3, constellation="ook").process(symbols[:1])  # a real rail's carrier loop
+    # A rail's carrier loop, and the DC offset ahead of its mixer.
+    Equalizer(num_taps=3, constellation="pi/2-bpsk").process(symbols[:1])
     Equalizer(num_taps=3, constellation="bpsk", detector=detector).process(symbols)

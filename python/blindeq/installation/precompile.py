@@ -13,7 +13,7 @@ _SECONDS_BETWEEN_UPDATES = 1.0
 
 
 def _equalizer() -> None:
-    from blindeq.equalizer.detection.choice import DETECTORS
+    from blindeq.equalizer.settings import DETECTORS
     from blindeq.equalizer.warmup import compile_kernels
 
     for detector in DETECTORS:

@@ -5,54 +5,34 @@ from typing import Any
 import numpy as np
 
 from blindeq._checks import complex_vector
+from blindeq.link.modulations import MODULATIONS, modulation_of
 
 MAX_POINTS = 1024
-
-
-def _psk(count: int, first_angle: float = 0.0) -> np.ndarray:
-    return np.exp(1j * (first_angle + 2 * np.pi * np.arange(count) / count))
-
-
-def _square(side: int) -> np.ndarray:
-    levels = np.arange(1 - side, side, 2)
-    return (levels[:, None] + 1j * levels).ravel()
-
-
-def _cross32() -> np.ndarray:
-    square = _square(6)
-    return square[np.abs(square.real * square.imag) < 25]
-
-
-_NAMED = {
-    "bpsk": np.array([1, -1], dtype=complex),
-    "qpsk": _psk(4, np.pi / 4),
-    "8psk": _psk(8),
-    "16qam": _square(4),
-    "32qam": _cross32(),
-    "64qam": _square(8),
-    # The ring ratios are those of DVB-S2 at code rate 3/4.
-    "16apsk": np.concatenate([_psk(4, np.pi / 4), 2.85 * _psk(12, np.pi / 12)]),
-    "32apsk": np.concatenate([_psk(4, np.pi / 4), 2.84 * _psk(12, np.pi / 12), 5.27 * _psk(16)]),
-    "256qam": _square(16),
-    "pam4": np.array([-3, -1, 1, 3], dtype=complex),
-    "ook": np.array([0, 1], dtype=complex),
-    "oqpsk": _psk(4, np.pi / 4),
-    # These two take their symbols from every other point in turn.
-    "pi/2-bpsk": _psk(4),
-    "pi/4-dqpsk": _psk(8),
-}
-CONSTELLATIONS = tuple(_NAMED)
+CONSTELLATIONS = tuple(MODULATIONS)
 
 
 def constellation_points(constellation: Any) -> np.ndarray:
-    """Return the points of a name, an array or a GNU Radio constellation, at unit mean power."""
+    """Return the points of a name, an array or a GNU Radio constellation, at unit mean power.
+
+    Where the symbols rotate, as those of "pi/4-dqpsk" do, these are the points of all rotations.
+    """
+    points, modulation = unrotated_points(constellation), modulation_of(constellation)
+    if not modulation.eighths:
+        return points
+    rotated = np.outer(modulation.rotations(0, 8), points).ravel()
+    polar = np.c_[np.abs(rotated), (np.angle(rotated) + 1e-9) % (2 * np.pi)]
+    return rotated[np.unique(polar.round(6), axis=0, return_index=True)[1]]
+
+
+def unrotated_points(constellation: Any) -> np.ndarray:
+    """Return the points that the first symbol can take, at unit mean power."""
     if isinstance(constellation, str):
-        if constellation.lower() not in _NAMED:
+        if constellation.lower() not in MODULATIONS:
             raise ValueError(
                 f"constellation must be one of {', '.join(CONSTELLATIONS)}, an array of points "
                 f"or a GNU Radio constellation object, not {constellation!r}"
             )
-        points = _NAMED[constellation.lower()]
+        points = MODULATIONS[constellation.lower()].points
     else:
         given = constellation.points() if hasattr(constellation, "points") else constellation
         points = complex_vector("constellation", given, MAX_POINTS)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, spatial
 
 from blindeq._checks import sample_vector, whole_number
-from blindeq.link.constellations import constellation_points
+from blindeq.link.constellations import constellation_points, unrotated_points
 from blindeq.link.modulations import modulation_of, paired_anew
 from blindeq.link.theory import ratio_db
 
@@ -69,7 +69,7 @@ def find_delay(received: np.ndarray, sent: np.ndarray) -> int | None:
 def _count_errors(estimates: np.ndarray, sent: np.ndarray, constellation: Any) -> int:
     """Count the estimates that are nearest to another point than their symbol is."""
     modulation = modulation_of(constellation)
-    points = constellation_points(modulation.base or constellation)
+    points = unrotated_points(constellation)
     if modulation.eighths:
         # Only the points of a symbol's own turn are its rivals.
         upright = points[0] * np.exp(-1j * np.angle(sent))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from blindeq._checks import real_number, whole_number
-from blindeq.link.constellations import constellation_points
+from blindeq.link.constellations import unrotated_points
 from blindeq.link.modulations import modulation_of
 from blindeq.link.propagation import convolve_valid
 from blindeq.link.seeds import random_stream
@@ -20,7 +20,7 @@ class _Symbols:
 
     def __init__(self, constellation: Any, seed: Any) -> None:
         self.modulation = modulation_of(constellation)
-        self._points = constellation_points(self.modulation.base or constellation)
+        self._points = unrotated_points(constellation)
         self._generator, self._drawn = random_stream(seed, "symbols"), 0
 
     def draw(self, count: int) -> np.ndarray:

@@ -1,4 +1,5 @@
-"""The one receiver behind the `receiver` block and `blindeq equalize`; private.
+"""The front end that makes a receiver of the chain, and the recognition of unknown signals."""
 
-samples -> `Downconverter` -> `SymbolClock` -> `FixedLagSmoother` -> detector -> symbols
-"""
+from blindeq.receiver.reception import receive
+
+__all__ = ["receive"]

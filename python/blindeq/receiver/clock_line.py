@@ -17,11 +17,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from blindeq.dsp import power_edges
+from blindeq.dsp.clock_tone import LEAD, SPS, VALUE_SYMBOLS
 from blindeq.dsp.jit import kernel
 
-SPS = 4  # of the input. The power has twice the signal's bandwidth, and must not alias.
-VALUE_SYMBOLS = 16
-VALUE_SAMPLES, LEAD = VALUE_SYMBOLS * SPS, 3 * SPS
 # Short windows find a burst soon and follow a change; long ones see a weak line and jitter less.
 _LENGTHS = np.array([8, 16, 32, 64, 128, 256, 512, 1024])
 _LONGEST_RIVAL = 256  # The other tones give only a frequency, which needs no more.
@@ -54,58 +52,6 @@ class TimingEstimates(NamedTuple):
     evidence: np.ndarray
     length: np.ndarray
     since_edge: np.ndarray  # values from the latest edge in power to the window's end
-
-
-def tone_values(samples: np.ndarray) -> np.ndarray:
-    """Return three tones, with a value for each `VALUE_SAMPLES` after the first `LEAD`.
-
-    The first is the power's beat. An echo can cancel that, and the other two then show the line:
-    they are the beats of the signal times itself two symbols earlier, and later.
-    `samples` has a row for each input, and their beats add.
-    """
-    tones = np.empty((3, (samples.shape[1] - LEAD) // VALUE_SAMPLES), np.complex64)
-    _beats(np.ascontiguousarray(samples, np.complex64).view(np.float32), tones)
-    return tones
-
-
-@kernel
-def _beats(parts: np.ndarray, tones: np.ndarray) -> None:
-    """`parts` has the real and imaginary part of each sample in turn."""
-    symbol, size = 2 * SPS, 2 * VALUE_SAMPLES
-    # For each part of each sample of a symbol: the power, and the product's two halves.
-    sums = np.empty((3, symbol))
-    change = np.empty(size + 2 * symbol)
-    for value in range(tones.shape[1]):
-        sums[:] = 0
-        for row in parts:
-            span = row[value * size : (value + 1) * size + 3 * symbol]
-            # The difference over a symbol keeps the band's edges, where all of the line comes from.
-            for n in range(change.size):
-                change[n] = span[n + symbol] - span[n]
-            for part in range(symbol):
-                power = straight = crossed = 0.0
-                for n in range(part, size, symbol):
-                    now = change[n + 2 * symbol]
-                    power += now * now
-                    straight += now * change[n]
-                    crossed += now * change[n ^ 1]
-                sums[0, part] += power
-                sums[1, part] += straight
-                sums[2, part] += crossed
-        # The difference is half a symbol late, which turns the mixer by half a cycle.
-        mixer, beat, later, earlier, level = -1 + 0j, 0j, 0j, 0j, 1e-300
-        for part in range(0, symbol, 2):
-            power = sums[0, part] + sums[0, part + 1]
-            product = complex(sums[1, part] + sums[1, part + 1], sums[2, part + 1] - sums[2, part])
-            beat -= power * mixer
-            later += product * mixer
-            earlier += product.conjugate() * mixer
-            level += max(power, abs(product.real) + abs(product.imag))
-            mixer *= -1j
-        # Each value is scaled by its own level, so that a loud past cannot outweigh the present.
-        scale = VALUE_SAMPLES / level
-        tones[0, value], tones[1, value] = beat * scale, later * scale
-        tones[2, value] = earlier * scale
 
 
 def value_levels(samples: np.ndarray) -> np.ndarray:

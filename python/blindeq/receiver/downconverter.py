@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from blindeq.dsp.interpolation import Resampler
-from blindeq.receiver.dc_offset import DcOffset
+from blindeq.equalizer.model.dc import BLOCK_SYMBOLS, DcEstimator
 
 # In symbol rates. The filter is flat across the signal and leaves matching the pulse to the
 # equalizer, so that neither a carrier offset nor another pulse shape cuts into the band's edges.
@@ -35,7 +35,8 @@ class Downconverter:
         dc_offset: complex | None = 0j,
     ) -> None:
         self.step, self.dc_offset = sps / output_sps, dc_offset or 0j
-        self._running_dc = DcOffset(sps) if dc_offset is None else None
+        self._dc_block = BLOCK_SYMBOLS * sps if dc_offset is None else 0
+        self._running_dc: DcEstimator | None = None
         self.received = self.unusable = self._made = 0
         self._cutoff = cutoff = min(((1 + rolloff) / 2 + _ROOM) / sps, 0.5)
         reach = 4 * math.ceil(_REACH_SYMBOLS * max(sps, 2) / 4)  # whole vectors of taps
@@ -51,8 +52,10 @@ class Downconverter:
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Return the next complex64 outputs."""
         samples = self._cleaned(samples)
-        if self._running_dc and 0 < abs(self.carrier) < _STOP_BAND * self._cutoff:
-            samples = samples - self._running_dc.follow(samples)
+        if self._dc_block and 0 < abs(self.carrier) < _STOP_BAND * self._cutoff:
+            by_time = np.atleast_2d(samples).T
+            self._running_dc = self._running_dc or DcEstimator(self._dc_block, by_time.shape[1])
+            samples = self._running_dc.remove(by_time).T.reshape(samples.shape)
         mixed = self._mixed(samples)
         self.received += samples.shape[-1]
         if self._resampler is None:

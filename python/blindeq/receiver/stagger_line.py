@@ -9,7 +9,7 @@ on Vehicular Technology 48(3), 1999). That leaves open which rail is the first.
 import numpy as np
 from scipy import fft, signal
 
-from blindeq.receiver.clock_line import LEAD, SPS, VALUE_SAMPLES, VALUE_SYMBOLS
+from blindeq.dsp.clock_tone import LEAD, SPS, VALUE_SAMPLES, VALUE_SYMBOLS
 
 HIGHEST_TONE = 0.49  # Cycles a value, short of aliasing: a clock that is 1.5% off.
 _PADDING = 2
@@ -18,7 +18,7 @@ _SHARPNESS = 4  # The power of that average which weighs each place.
 
 
 class StaggerTone:
-    """Stands in for `clock_line.tone_values`, for the samples of one stream in their order."""
+    """Stands in for `tone_values`, for the samples of one stream in their order."""
 
     def __init__(self) -> None:
         self._average = np.zeros((1, _PADDING * VALUE_SYMBOLS))
@@ -28,7 +28,7 @@ class StaggerTone:
         change = samples[:, LEAD:].astype(complex) - samples[:, LEAD - SPS : -SPS]
         squares = (change**2).reshape(len(samples), -1, VALUE_SAMPLES)
         # Each value is scaled by its own level, so that a loud past cannot outweigh the present.
-        squares /= np.abs(squares).mean(axis=(0, 2))[:, None] + 1e-300
+        squares /= np.abs(squares).mean(axis=2, keepdims=True) + 1e-300
         spectra, rate = fft.fft(squares, _PADDING * VALUE_SAMPLES), _PADDING * VALUE_SYMBOLS
         # Twice the carrier may lie up to half a symbol rate either way.
         places = np.arange(-rate // 2, rate // 2)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from blindeq.dsp.clock_tone import LEAD, SPS, VALUE_SAMPLES, VALUE_SYMBOLS, tone_values
 from blindeq.dsp.interpolation import Resampler
 from blindeq.dsp.jit import kernel
 from blindeq.dsp.power_edges import levels_of
 from blindeq.receiver import clock_line
-from blindeq.receiver.clock_line import LEAD, SPS, VALUE_SYMBOLS, LineSearch, TimingEstimates
+from blindeq.receiver.clock_line import LineSearch, TimingEstimates
 from blindeq.receiver.stagger_line import HIGHEST_TONE, StaggerTone
 
 MAX_RATE_ERROR = 0.02
@@ -71,7 +72,7 @@ class SymbolClock:
         self._state: Any = np.zeros(1, _STATE)[0]
         self._look_ahead, self._resampler = look_ahead, Resampler(*_INTERPOLATOR)
         self._search = _RECORDED if look_ahead else _LIVE
-        self._tone_values = StaggerTone() if staggered else clock_line.tone_values
+        self._tone_values = StaggerTone() if staggered else tone_values
         self._state["period"] = 0.5 if staggered else 1
         if staggered:
             self._search = self._search._replace(max_frequency=HIGHEST_TONE)
@@ -203,7 +204,7 @@ def _steer(states: np.ndarray, lines: np.ndarray) -> np.ndarray:
             behind = state["position"] / SPS + phase - state["symbols"] - gained
             behind = (behind + period / 2) % period - period / 2
             behind = 0.0 if math.isnan(behind) else behind
-            start = state["position"] - lines[5, step] * clock_line.VALUE_SAMPLES
+            start = state["position"] - lines[5, step] * VALUE_SAMPLES
             if not state["following"] or start > state["signal_start"]:
                 jump = behind
             else:

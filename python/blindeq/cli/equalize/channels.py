@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from blindeq.cli.equalize.survey import Survey, survey
-from blindeq.equalizer.array.shapes import MAX_INPUTS
+from blindeq.equalizer.shapes import MAX_INPUTS
 from blindeq.recordings import Recording
 
 # Gives the spectra a few hundred bins, whatever the symbol rate.

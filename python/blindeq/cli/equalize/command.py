@@ -96,6 +96,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="linear",
         help="dfe and sequence do better on a deep null (default: linear)",
     )
+    add(
+        "--preamble",
+        metavar="SYMBOLS",
+        help="known symbols to train on, and to rotate the output by: a list such as "
+        "1+1j,-1+1j,... or a .npy, .mat, CSV, .cf32 or SigMF file of them",
+    )
     add("--fixed-clock", action="store_true", help="take the symbol rate as exact")
 
     add = parser.add_argument_group("reading the file").add_argument
@@ -118,6 +124,7 @@ def run(arguments: argparse.Namespace) -> int:
     from blindeq.cli.equalize import job, summary
     from blindeq.cli.equalize.channels import Channels
     from blindeq.cli.equalize.plan import make_plan
+    from blindeq.cli.equalize.preamble import read_preamble
     from blindeq.cli.equalize.reception import Reception
 
     if len(arguments.file) > 1 and not arguments.combine:
@@ -132,8 +139,10 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.header_bytes,
         all_channels=arguments.combine,
     )
+    preamble = read_preamble(arguments.preamble)
+    notes += preamble.warnings
     _warn(notes)
-    check_destinations(_destinations(arguments), recording.files)
+    check_destinations(_destinations(arguments), (*recording.files, *preamble.files))
     channels = Channels(recording) if arguments.combine else None
     recording = channels.reference_recording if channels else recording
     plan = make_plan(
@@ -150,6 +159,7 @@ def run(arguments: argparse.Namespace) -> int:
         num_taps=arguments.num_taps,
         window=arguments.window,
         detector=arguments.detector,
+        preamble=preamble.symbols,
         follow_clock=not arguments.fixed_clock,
         channels=channels,
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from blindeq.equalizer.alphabet import nearest_points
+from blindeq.equalizer.model.alphabet import Alphabet
 from blindeq.link.modulations import PLAIN, Modulation
 
 # The ends of a block ring when it is shifted by a fraction of a sample.
@@ -31,21 +31,21 @@ class Comparison(NamedTuple):
 def compare(
     samples: np.ndarray,
     symbols: np.ndarray,
-    points: np.ndarray | None,
+    alphabet: Alphabet,
     modulation: Modulation = PLAIN,
 ) -> Comparison:
-    """Score `symbols` and the `samples` that they came from. No `points` means a ring.
+    """Score `symbols` and the `samples` that they came from.
 
     The samples get all that a receiver with no equalizer has: timing, carrier and gain. The symbols
-    of a `modulation` come with their turns taken off.
+    of a `modulation` come with their rotation taken off.
     """
     after = symbols[MARGIN:-MARGIN].astype(complex)
     candidates = _timing_candidates(samples, samples.size // symbols.size)[:, MARGIN:-MARGIN]
-    if points is None:
-        scored = [_scored(row, np.exp(1j * np.angle(row))) for row in (after, *candidates)]
+    if not alphabet.has_points:
+        scored = [_scored(row, alphabet.decide(row)) for row in (after, *candidates)]
         (after, evm_after), (before, evm_before) = scored[0], min(scored[1:], key=lambda s: s[1])
     else:
-        decisions = nearest_points(points, after)
+        decisions = alphabet.decide(after)
         if modulation.staggered:
             aligned = _without_stagger(candidates, decisions)
         else:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from blindeq.cli.equalize.evm import MARGIN, compare
-from blindeq.equalizer.result import Equalized, Estimated
+from blindeq.equalizer.estimates import Estimates
+from blindeq.equalizer.model.alphabet import Alphabet
+from blindeq.equalizer.segment import Segment
 from blindeq.link.modulations import PLAIN, Modulation
 
 _BLOCK = 128
@@ -26,10 +28,10 @@ class QualityTrace:
         self,
         expected_symbols: int,
         sps: int,
-        points: np.ndarray | None,
+        alphabet: Alphabet,
         modulation: Modulation = PLAIN,
     ) -> None:
-        self._sps, self._points, self._modulation = sps, points, modulation
+        self._sps, self._alphabet, self._modulation = sps, alphabet, modulation
         self._slot_symbols = max(_BLOCK, -(-expected_symbols // _MAX_SLOTS))
         slots = -(-expected_symbols // self._slot_symbols)
         self.symbols = self.locked_symbols = 0
@@ -78,7 +80,7 @@ class QualityTrace:
         self._grades[self.locked & (self.positions > self.symbols - _EDGE_SYMBOLS)] = _EDGE
 
     def _measure(self, slot: int, samples: np.ndarray, symbols: np.ndarray) -> None:
-        result = compare(samples, symbols, self._points, self._modulation)
+        result = compare(samples, symbols, self._alphabet, self._modulation)
         self.evm[:, slot] = result.evm_before, result.evm_after
         kept = np.array([result.before, result.after])[:, :_BLOCK]
         self._examples[:, slot] = np.nan
@@ -103,14 +105,14 @@ class TypicalEstimates:
     """The blind estimates where the SINR is the median, of a few places spread over the lock."""
 
     def __init__(self) -> None:
-        self._kept: list[Estimated] = []
+        self._kept: list[Estimates] = []
         self._symbols, self._spacing = 0, _BLOCK // 8
 
-    def add(self, piece: Equalized) -> None:
-        """Take in the next locked piece."""
-        self._symbols += piece.symbols.size
-        while piece.estimates and len(self._kept) * self._spacing < self._symbols:
-            self._kept.append(piece.estimates)
+    def add(self, segment: Segment) -> None:
+        """Take in the next locked segment."""
+        self._symbols += segment.symbols.size
+        while segment.estimates and len(self._kept) * self._spacing < self._symbols:
+            self._kept.append(segment.estimates)
             if len(self._kept) == _MOST_ESTIMATES:
                 self._kept, self._spacing = self._kept[::2], 2 * self._spacing
 
@@ -125,6 +127,6 @@ class TypicalEstimates:
         median = self._median()
         return median.channel if median else np.zeros(0, complex)
 
-    def _median(self) -> Estimated | None:
+    def _median(self) -> Estimates | None:
         known = [each for each in self._kept if np.isfinite(each.sinr_db)]
         return sorted(known, key=lambda each: each.sinr_db)[len(known) // 2] if known else None

@@ -1,19 +1,18 @@
 """Running a recording through the receiver, and keeping score."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from blindeq.cli.equalize.channels import Channels
 from blindeq.cli.equalize.plan import Plan
 from blindeq.cli.equalize.quality import QualityTrace, TypicalEstimates
-from blindeq.cli.equalize.verdict import checked_runs
-from blindeq.equalizer.alphabet import alphabet_of
-from blindeq.equalizer.offline.runs import Run
-from blindeq.link.modulations import modulation_of
-from blindeq.receiver.front_end import FrontEnd
-from blindeq.receiver.pipeline import Receiver
+from blindeq.equalizer.chain import build_chain
+from blindeq.equalizer.framing.word import word_of
+from blindeq.equalizer.model.alphabet import alphabet_of
+from blindeq.equalizer.segment import Segment
+from blindeq.equalizer.settings import Form, checked_settings
+from blindeq.receiver.front_end import FrontEnd, FrontEndStage
 
 _CHUNK = 1 << 17
 # The signal's own is unknown. The filter is then flat to 0.75 symbol rates from the carrier.
@@ -30,19 +29,23 @@ class Reception:
         num_taps: int = 21,
         window: int | None = None,
         detector: str = "linear",
+        preamble: np.ndarray | None = None,
         follow_clock: bool = True,
         channels: Channels | None = None,
     ) -> None:
-        self.channels, inputs = channels, channels.count if channels else 1
-        self.plan, self.num_taps, self.detector = plan, num_taps, detector
-        self._modulation = modulation = modulation_of(plan.constellation)
-        # Symbols are judged with their turns taken off, and those of OOK also without their mean.
-        self.points = alphabet_of(modulation.base or plan.constellation).points
-        self.alphabet = alphabet_of(
-            "bpsk" if modulation.unipolar else modulation.base or plan.constellation
+        self._settings = settings = checked_settings(
+            *(num_taps, plan.equalizer_sps, plan.constellation, window),
+            form=Form.FILE,
+            num_inputs=channels.count if channels else 1,
+            detector=detector,
+            preamble=preamble,
         )
+        self.plan, self.num_taps, self.detector, self.channels = plan, num_taps, detector, channels
+        modulation = settings.modulation
+        # The eye of OOK is that of its two levels about their mean.
+        self.alphabet = alphabet_of("bpsk") if modulation.unipolar else settings.alphabet
         # What looks like DC in a frequency-modulated signal may be its own carrier.
-        removes_dc = self.points is not None or plan.is_real
+        removes_dc = self.alphabet.has_points or plan.is_real
         removes_dc &= bool(plan.carrier) or not modulation.unipolar
         self.front_end = FrontEnd(
             plan.sps,
@@ -53,24 +56,20 @@ class Reception:
             look_ahead=True,
             staggered=modulation.staggered,
         )
-        self._receiver = Receiver(
-            self.front_end,
-            num_taps,
-            plan.constellation,
-            window=window,
-            detector=detector,
-            inputs=inputs,
-        )
+        self._chain = build_chain(settings, FrontEndStage(self.front_end))
         self._chunks = (
             channels.chunks(_CHUNK, removes_dc)
             if channels
             else plan.recording.samples.chunks(_CHUNK)
         )
         self._reference = channels.reference if channels else 0
-        self.quality = QualityTrace(plan.symbol_count, plan.equalizer_sps, self.points, modulation)
+        self.quality = QualityTrace(plan.symbol_count, settings.sps, settings.alphabet, modulation)
         self.too_short, self.taps = False, np.zeros(num_taps, complex)
         self._offset_sum, self._equalizers_dc = 0.0, 0j
         self.estimates = TypicalEstimates()
+        # The first symbol of each preamble, if one was given, and the angle that it was given at.
+        self.preambles: list[int] | None = None if preamble is None else []
+        self._word_rotation = 1 if preamble is None else word_of(settings.plain).rotation
 
     @property
     def locked(self) -> bool:
@@ -91,7 +90,7 @@ class Reception:
     @property
     def carrier_offset(self) -> float | None:
         """The mean offset that was left after mixing down, in cycles per symbol."""
-        if not self.locked or self.points is None:
+        if not self.locked or not self.alphabet.has_points:
             return None
         return self._offset_sum / self.quality.locked_symbols
 
@@ -108,32 +107,31 @@ class Reception:
 
     def symbols(self) -> Iterator[tuple[np.ndarray, bool]]:
         """Yield every symbol of the recording in pieces, each with whether it was locked."""
-        clock = self.front_end.clock
-        for run in self._receiver.runs(self._chunks):
-            clock_is_in_doubt = clock is not None and not clock.line_seen
-            for samples, piece in self._checked(run, clock_is_in_doubt):
-                if piece.locked or not self.locked:
-                    self.taps = np.atleast_2d(piece.taps)[self._reference]
-                    self.too_short = piece.too_short
-                if piece.locked:
-                    self._offset_sum += piece.carrier_offset * piece.symbols.size
-                    dc_offset = complex(np.ravel(piece.dc_offset)[self._reference])
-                    self._equalizers_dc = 0j if self.plan.carrier else dc_offset
-                    self.estimates.add(piece)
-                samples = samples.reshape(len(samples), -1)[:, self._reference]
-                self.quality.add(samples, self._standing(piece.symbols), piece.locked)
-                yield piece.symbols, piece.locked
+        for segment in self._segments():
+            if segment.size:
+                self._keep_score(segment)
+                yield segment.symbols, segment.locked
         self.quality.end_lock()
 
-    def _standing(self, symbols: np.ndarray) -> np.ndarray:
-        """Return the next symbols without their turns."""
-        if not self._modulation.eighths:
-            return symbols
-        return symbols * self._modulation.rotations(self.quality.symbols, symbols.size).conj()
+    def _segments(self) -> Iterator[Segment]:
+        for chunk in self._chunks:
+            yield from self._chain.stages.process(Segment(np.atleast_2d(chunk).T))
+        yield from self._chain.stages.finish()
 
-    def _checked(self, run: Run, clock_is_in_doubt: bool) -> Iterator[Run]:
-        plain, first = self._standing(run.piece.symbols), 0
-        plain = np.sqrt(2) * plain - 1 if self._modulation.unipolar else plain
-        judged = Run(run.samples, replace(run.piece, symbols=plain))
-        for _, piece in checked_runs(judged, self.alphabet, clock_is_in_doubt):
-            yield run.part(first, first := first + piece.symbols.size, piece.locked)
+    def _keep_score(self, segment: Segment) -> None:
+        state = segment.filter
+        if segment.locked or not self.locked:
+            self.taps, self.too_short = state.taps[self._reference], state.too_short
+        if segment.locked:
+            self._offset_sum += state.carrier_offset * segment.size
+            own_dc = complex(state.dc_offset[self._reference])
+            self._equalizers_dc = 0j if self.plan.carrier else own_dc
+            self.estimates.add(segment)
+        if segment.begins_word and self.preambles is not None:
+            self.preambles.append(segment.start)
+        # The EVM compares the samples as they came with symbols that lie on the plain points.
+        samples = segment.samples.reshape(-1, self._settings.inputs)[:, [self._reference]]
+        samples = self._chain.input_map.conversion.mixed(samples.conj(), 0).conj()
+        first = segment.start - (self.preambles[-1] if self.preambles else 0)
+        rotations = self._settings.modulation.rotations(first, segment.size) * self._word_rotation
+        self.quality.add(samples.ravel(), segment.symbols / rotations, segment.locked)

@@ -8,7 +8,8 @@ import numpy as np
 from blindeq.cli.equalize.bands import Bands
 from blindeq.cli.equalize.choices import better_constellation
 from blindeq.cli.equalize.reception import Reception
-from blindeq.cli.equalize.verdict import SYMBOLS_FOR_A_LINE, eye_is_open
+from blindeq.equalizer.lock import SYMBOLS_FOR_A_LINE
+from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.receiver.symbol_clock import MAX_RATE_ERROR
 
 FORMAT_VERSION = 1
@@ -48,6 +49,7 @@ def facts_of(reception: Reception) -> dict[str, Any]:
         "locked": reception.locked,
         "symbols": quality.symbols,
         "locked_symbols": quality.locked_symbols,
+        "preambles": reception.preambles,
         "evm_before": evm_before,
         "evm_after": evm_after,
         "sinr_db": reception.estimates.sinr_db,
@@ -99,6 +101,8 @@ def lines_of(reception: Reception) -> list[tuple[str, str]]:
         return [*lines, ("Locked", f"no, on none of {quality.symbols} symbols")]
     share = f"{100 * quality.locked_symbols / quality.symbols:.3g}%"
     lines.append(("Locked", f"yes, on {share} of {quality.symbols} symbols"))
+    if found := reception.preambles:
+        lines.append(("Preambles", f"{len(found)}, the first at symbol {found[0]}"))
     if evm := quality.locked_evm():
         lines += [("EVM before", evm_text(evm[0])), ("EVM after", evm_text(evm[1]))]
     if reception.estimates.sinr_db is not None:
@@ -151,10 +155,16 @@ def warnings_of(reception: Reception) -> list[str]:
             "a lock at half the true rate looks clean, but drops every other symbol"
         )
     evm = reception.quality.locked_evm()
-    if evm and not eye_is_open(evm[1], reception.alphabet):
+    alphabet = reception.alphabet
+    if evm and alphabet.has_points and evm[1] ** 2 >= alphabet.error_limits[DECISIONS]:
         notes.append(
             "the symbols do not form separate clusters, so the true EVM is worse than that shown: "
             "the signal is weak, or --constellation, the symbol rate or --num-taps does not suit it"
+        )
+    if reception.preambles == [] and reception.locked:
+        notes.append(
+            "the preamble was not found, so the symbols' rotation is unknown: give it as the "
+            "constellation's points, not as bits, and with at least 17 QPSK or 33 BPSK symbols"
         )
     if better := _better_constellation(reception):
         notes.append(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from blindeq.receiver.dc_offset import DcOffset
+from blindeq.dsp.fir import usable_samples
+from blindeq.equalizer.model.dc import BLOCK_SYMBOLS, DcEstimator
 from blindeq.recordings import Samples
 
 _SURVEYED_SAMPLES = 1 << 22
@@ -29,13 +30,14 @@ def survey(samples: Samples, sps: float) -> Survey:
     stretch = max(size, 1 << 13)
     step = max(stretch, len(samples) * stretch // _SURVEYED_SAMPLES)
     window = np.hanning(size)
-    power, count, dc = np.zeros(size), 0, DcOffset(sps)
+    power, count, dc = np.zeros(size), 0, DcEstimator(BLOCK_SYMBOLS * sps, 1)
     for chunk in samples.chunks(stretch, step=step):
         values = np.where(np.isfinite(chunk), chunk, 0).astype(complex)
-        dc.follow(values)
+        dc.remove(usable_samples(values)[:, None])
         count += values.size
         rows = np.pad(values - values.mean(), (0, -values.size % size)).reshape(-1, size)
         power += np.sum(np.abs(fft.fft(rows * window)) ** 2, axis=0)
     power *= size / (count * np.sum(window**2))
-    dc_offset = complex(dc.latest) if abs(dc.latest) ** 2 > _NEGLIGIBLE_DC * power.mean() else 0j
+    dc_offset = complex(dc.offset[0])
+    dc_offset = dc_offset if abs(dc_offset) ** 2 > _NEGLIGIBLE_DC * power.mean() else 0j
     return Survey(fft.fftshift(fft.fftfreq(size)), fft.fftshift(power), dc_offset)

@@ -9,7 +9,7 @@ it.
 import numpy as np
 
 from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.channel import ChannelFit, fit_channel, wiener_taps
+from blindeq.equalizer.acquisition.channel import channel_of, wiener_taps
 from blindeq.equalizer.acquisition.refinement import refine
 from blindeq.equalizer.acquisition.significance import (
     chance_gain,
@@ -19,8 +19,9 @@ from blindeq.equalizer.acquisition.significance import (
 )
 from blindeq.equalizer.acquisition.starts import Steps, minimum_phase
 from blindeq.equalizer.acquisition.window import Solution, Window
+from blindeq.equalizer.model.channel import Channel
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 from blindeq.equalizer.periodicity import colour
-from blindeq.equalizer.targets import DECISIONS, MODULUS
 
 
 def reject_false_minimum(
@@ -28,14 +29,14 @@ def reject_false_minimum(
 ) -> Steps[Solution]:
     """Return the solution, unless its symbols are suspect and others explain the input better."""
     sharp = not window.alphabet.has_rings and eye_is_open(window, solution)
-    if window.alphabet.points is None or not (sharp or solution.stage == DECISIONS):
+    if not window.alphabet.has_points or not (sharp or solution.criterion == DECISIONS):
         return solution
-    decided = solution if solution.stage == DECISIONS else window.decide(solution, 0)
+    decided = solution if solution.criterion == DECISIONS else window.decide(solution, 0)
     if not _is_suspect(window, decided):
         return solution
     best, least = (
         solution,
-        (1 - chance_gain(window, decided)) * fit_channel(window, decided).noise.sum(),
+        (1 - chance_gain(window, decided)) * channel_of(window, decided).noise.sum(),
     )
     size, inputs = window.num_taps, window.history.inputs
     spikes = [
@@ -51,7 +52,7 @@ def reject_false_minimum(
     ]:
         rival = refine(window, window.solve(taps, MODULUS, tuning.POLISH_SWEEPS), brief=True)
         rival = window.decide(rival, 0)
-        rival, channel = _through_channel(window, rival, fit_channel(window, rival))
+        rival, channel = _through_channel(window, rival, channel_of(window, rival))
         unexplained = channel.noise.sum()
         if unexplained < least and not is_carrier(window, rival):
             best, least = (
@@ -66,15 +67,15 @@ def reject_false_minimum(
 
 
 def _through_channel(
-    window: Window, solution: Solution, channel: ChannelFit
-) -> tuple[Solution, ChannelFit]:
+    window: Window, solution: Solution, channel: Channel
+) -> tuple[Solution, Channel]:
     """Take the channel's Wiener taps, for as long as their decisions explain more of the input.
 
     Taps fitted to a short repeating pattern can learn its wrong decisions. These cannot.
     """
     for _ in range(tuning.DECISION_ROUNDS):
         again = window.decide(window.solve(wiener_taps(window, channel)), 0)._replace(fitted=True)
-        fit = fit_channel(window, again)
+        fit = channel_of(window, again)
         better = fit.noise.sum() < tuning.BETTER_EXPLAINED * channel.noise.sum()
         if not better or is_carrier(window, again):
             break

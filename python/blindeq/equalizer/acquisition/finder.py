@@ -11,9 +11,13 @@ from blindeq.equalizer.history import History
 class SignalFinder:
     """Takes whatever signal the input holds. An output among others has a choosier subclass."""
 
-    def unclaimed(self, history: History) -> History | None:
-        """Return the part of an excerpt that this output may look at, if any."""
+    def searchable(self, history: History, dc: np.ndarray) -> History | None:
+        """Return what this output may search of an excerpt that has had `dc` taken off, if any."""
         return history
+
+    def is_own(self, find: int) -> bool:
+        """Return whether the signal of the output's latest find is known to be no other's."""
+        return True
 
     def search(
         self, window: Window, held_taps: np.ndarray, thorough: bool = False

@@ -6,24 +6,24 @@ import numpy as np
 
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import (
-    ChannelFit,
-    fit_channel,
+    channel_of,
     wiener_errors,
 )
 from blindeq.equalizer.acquisition.significance import chance_gain, is_carrier, is_trusted, rank
 from blindeq.equalizer.acquisition.window import Solution, Window
-from blindeq.equalizer.carrier import axis_of_square, blurred_carrier
 from blindeq.equalizer.history import split
-from blindeq.equalizer.targets import DECISIONS, MODULUS, RINGS
+from blindeq.equalizer.model.carrier import axis_of_square, smoothed_carrier
+from blindeq.equalizer.model.channel import Channel
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS, RINGS
 
 
 def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
-    """Try rings and decisions, and return the finest stage that can be trusted.
+    """Try rings and decisions, and return the finest criterion that can be trusted.
 
     A `brief` try is for taps that are either nearly right or not worth more.
     """
     alphabet = window.alphabet
-    if alphabet.points is None or solution.stage == DECISIONS:
+    if not alphabet.has_points or solution.criterion == DECISIONS:
         return solution
     # A constant modulus shows half of the error, so that its dispersion is about twice all of it.
     if (
@@ -33,7 +33,7 @@ def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
     ):
         return solution
     best = start = solution
-    if alphabet.has_rings and solution.stage < RINGS:
+    if alphabet.has_rings and solution.criterion < RINGS:
         sweeps = (tuning.POLISH_SWEEPS if brief else tuning.RING_SWEEPS) * alphabet.circular
         start = window.solve(solution.unit_taps, RINGS, sweeps)
         best = start if alphabet.circular and is_trusted(window, start) else solution
@@ -43,7 +43,7 @@ def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
         axis = axis_of_square(solution.output)
         one_side = np.sqrt(2) * (solution.output * axis.conj()).real * axis
         decided = _decide(window, window.solve(window.fit(split(one_side))))
-    if alphabet.blurs and not brief and not is_trusted(window, decided):
+    if alphabet.soft_targets and not brief and not is_trusted(window, decided):
         decided = _decide(window, _sharpen(window, solution))
     # Heavy phase noise makes decisions worse targets than a constant modulus is.
     outdone = not window.settings.needs_carrier and decided.cost > decided.dispersion + 1e-4
@@ -65,39 +65,39 @@ def _decide(window: Window, solution: Solution) -> Solution:
 
 
 def _sharpen(window: Window, solution: Solution) -> Solution:
-    """Descend on the likelihood of the constellation with ever less blur."""
+    """Descend on the likelihood of the constellation in ever less noise."""
     solution = window.solve(solution.unit_taps)
-    for blur in window.alphabet.blurs:
+    for soft in window.alphabet.soft_targets:
         for _ in range(2):
-            carrier = blurred_carrier(blur, window.alphabet.symmetry, solution.output)
+            carrier = smoothed_carrier(window.alphabet, solution.output, soft.variance)
             solution = window.solve(
-                solution.taps, DECISIONS, tuning.DECISION_SWEEPS, carrier, blur.targets
+                solution.taps, DECISIONS, tuning.DECISION_SWEEPS, carrier, soft.targets
             )
     return solution
 
 
 def at_wiener_delay(
-    window: Window, solution: Solution, channel: ChannelFit
-) -> tuple[Solution, ChannelFit]:
+    window: Window, solution: Solution, channel: Channel
+) -> tuple[Solution, Channel]:
     """Move a solution on decisions to the delay that is best for its channel."""
     errors = wiener_errors(window, channel)
-    present = errors[channel.longest]
+    present = errors[-channel.first_lag]
     if not present < tuning.UNEXPLAINED * (solution.cost + 1e-5):
         # The fit has missed part of the channel, as it does of one that is longer than the taps.
         moved = at_best_delay(window, solution)
-        return moved, channel if moved is solution else fit_channel(window, moved)
+        return moved, channel if moved is solution else channel_of(window, moved)
     if shift := _better_delay(window, errors, channel):
         for cost, taps, carrier in window.at_delays(solution, np.array([shift]), 1):
             if cost < solution.cost:
                 moved = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
                 if moved.cost < solution.cost:
-                    return moved, channel._replace(longest=channel.longest + shift)
+                    return moved, channel._replace(first_lag=channel.first_lag - shift)
     return solution, channel
 
 
 def at_least_noise_gain(
-    window: Window, solution: Solution, channel: ChannelFit
-) -> tuple[Solution, ChannelFit]:
+    window: Window, solution: Solution, channel: Channel
+) -> tuple[Solution, Channel]:
     """Move oversampled taps to a delay that fits as well with smaller taps.
 
     A drifting clock walks the taps to one end, where they grow. Its smear hides that from the
@@ -109,7 +109,7 @@ def at_least_noise_gain(
             moved = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
             as_good = moved.cost < (1 + chance_gain(window, solution)) * solution.cost
             if as_good and has_less_noise_gain(moved.taps, solution.taps):
-                return moved, channel._replace(longest=channel.longest + shift)
+                return moved, channel._replace(first_lag=channel.first_lag - shift)
     return solution, channel
 
 
@@ -118,9 +118,9 @@ def has_less_noise_gain(taps: np.ndarray, others: np.ndarray) -> bool:
     return bool(np.vdot(taps, taps).real < tuning.LESS_NOISE_GAIN * np.vdot(others, others).real)
 
 
-def _better_delay(window: Window, errors: np.ndarray, channel: ChannelFit) -> int:
+def _better_delay(window: Window, errors: np.ndarray, channel: Channel) -> int:
     """Return the shift to the least of Wiener's `errors`, or 0 if it gains nothing."""
-    reach, middle = window.count // 4, channel.longest
+    reach, middle = window.count // 4, -channel.first_lag
     shift = int(errors[max(middle - reach, 0) : middle + reach].argmin()) - min(middle, reach)
     return shift if errors[middle + shift] < tuning.BETTER_DELAY * errors[middle] else 0
 
@@ -132,12 +132,12 @@ def at_best_delay(window: Window, solution: Solution) -> Solution:
     other delays, and the best few are polished.
     """
     shifts = _shifts(window.span, window.count)
-    exact = solution.stage == DECISIONS
+    exact = solution.criterion == DECISIONS
     sweeps = tuning.DECISION_SWEEPS if exact else tuning.POLISH_SWEEPS
     for _ in range(tuning.DELAY_ROUNDS if shifts.size and not window.is_anchored else 0):
         fits = window.at_delays(solution, shifts, 1 if exact else tuning.DELAYS_POLISHED)
         rivals = [
-            window.solve(taps, solution.stage, sweeps, carrier)
+            window.solve(taps, solution.criterion, sweeps, carrier)
             for cost, taps, carrier in fits
             if not exact or cost < solution.cost
         ]
@@ -161,6 +161,6 @@ def _shifts(span: int, rows: int) -> np.ndarray:
 def polish(window: Window, solution: Solution) -> Solution:
     """Return the solution next to an unfitted one, skipping the modulus if it is good already."""
     refined = refine(window, solution, brief=True)
-    if refined.stage > MODULUS:
+    if refined.criterion > MODULUS:
         return refined
     return window.solve(solution.taps, MODULUS, tuning.POLISH_SWEEPS)

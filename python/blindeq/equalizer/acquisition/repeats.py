@@ -14,7 +14,7 @@ def informative_rows(signal: np.ndarray, settings: Settings) -> np.ndarray | Non
 
     Returns None if none repeat, or nearly all do.
     """
-    if settings.alphabet.points is None:
+    if not settings.alphabet.has_points:
         return None
     signal, rows = np.ascontiguousarray(signal), tuning.PERIOD_ROWS
     size = signal.shape[1]

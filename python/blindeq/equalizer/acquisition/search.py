@@ -6,7 +6,7 @@ import numpy as np
 
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition import significance
-from blindeq.equalizer.acquisition.channel import ChannelFit, fit_channel, moves_dc
+from blindeq.equalizer.acquisition.channel import channel_of, moves_dc
 from blindeq.equalizer.acquisition.false_minima import reject_false_minimum
 from blindeq.equalizer.acquisition.refinement import (
     at_best_delay,
@@ -24,7 +24,8 @@ from blindeq.equalizer.acquisition.starts import (
     minimum_phase,
 )
 from blindeq.equalizer.acquisition.window import Solution, Window
-from blindeq.equalizer.targets import DECISIONS, MODULUS
+from blindeq.equalizer.model.channel import Channel
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 
 _Result = TypeVar("_Result")
 
@@ -36,7 +37,7 @@ class Finding(NamedTuple):
     solution: Solution
     is_signal: bool  # beyond doubt, and strong enough to lock
     incumbent: Solution | None = None  # the held taps, fitted to the window, if they are sound
-    channel: ChannelFit | None = None  # of a signal
+    channel: Channel | None = None  # of a signal
 
     @property
     def is_bypass(self) -> bool:
@@ -83,14 +84,14 @@ def search(
         findings.append(
             (yield from _best_taps(trial, held_taps, thorough, only_held, thorough or reviewing))
         )
-        if findings[-1].is_signal and findings[-1].solution.stage == DECISIONS:
+        if findings[-1].is_signal and findings[-1].solution.criterion == DECISIONS:
             break
     best = min(findings, key=_merit)
     if not best.is_signal:
         return best
     yield
-    window, solution, incumbent, channel = *best[:2], best.incumbent, fit_channel(*best[:2])
-    if solution.stage != DECISIONS:
+    window, solution, incumbent, channel = *best[:2], best.incumbent, channel_of(*best[:2])
+    if solution.criterion != DECISIONS:
         return best._replace(channel=channel)
     if moves_dc(window, solution, channel):
         centred = window.less(channel.dc - window.dc)
@@ -106,13 +107,11 @@ def search(
     if window.history.sps > 1:
         solution, channel = at_least_noise_gain(window, solution, channel)
     if plain := _bypass_on_decisions(window, solution, channel):
-        solution, channel = plain, fit_channel(window, plain)
+        solution, channel = plain, channel_of(window, plain)
     return Finding(window, solution, True, incumbent, channel)
 
 
-def _bypass_on_decisions(
-    window: Window, solution: Solution, channel: ChannelFit
-) -> Solution | None:
+def _bypass_on_decisions(window: Window, solution: Solution, channel: Channel) -> Solution | None:
     """Return the strongest path alone, if the solution cannot be expected to beat it."""
     energies = np.abs(channel.paths) ** 2
     shares = energies.max(axis=1) / (energies.sum(axis=1) + channel.noise + 1e-300)
@@ -137,7 +136,7 @@ def _merit(finding: Finding) -> tuple[bool, bool, int, float]:
     return (
         not finding.is_signal,
         is_carrier(window, solution),
-        -solution.stage,
+        -solution.criterion,
         expected_cost(window, solution),
     )
 
@@ -157,7 +156,7 @@ def _best_taps(
         incumbent = solutions[-1] if guess is guesses[0] and guess is not through else incumbent
         yield
         good_enough = (window.is_anchored or not thorough) and is_good_enough(window, solutions[-1])
-        if solutions[-1].stage == DECISIONS or good_enough:
+        if solutions[-1].criterion == DECISIONS or good_enough:
             break
     else:
         start = held if only_held else (yield from blind_start(window, thorough))
@@ -172,7 +171,7 @@ def _best_taps(
 
     best = min(solutions, key=order) if len(solutions) > 1 else solutions[0]
     best = steadiest = yield from _improve(window, best, through)
-    if best.stage == MODULUS or significance.may_be_false_minimum(window, best, through):
+    if best.criterion == MODULUS or significance.may_be_false_minimum(window, best, through):
         # Taps are applied only if they should beat no equalizer, and those in use, on new rows.
         fitted = [best] if beats_noise(window, best) else []
         unfitted = [guess for guess in guesses if guess is held or guess is through]
@@ -195,17 +194,17 @@ def _best_taps(
         best, suspect = (yield from reject_false_minimum(window, best, held_taps)), best
         incumbent = incumbent if best is suspect else None
     is_signal = best.dispersion < (
-        1 if best.stage == DECISIONS else window.settings.lock_threshold
+        1 if best.criterion == DECISIONS else window.settings.lock_threshold
     ) and not significance.is_clipped_noise(window, best, through)
     return Finding(window, best, is_signal, incumbent)
 
 
 def _improve(window: Window, solution: Solution, through: Solution) -> Steps[Solution]:
-    """Move a solution to its finest stage. Short of decisions, the best delay may open the way."""
+    """Move a solution to its finest criterion. If decisions fail, try the best delay."""
     # Dense constellations need it before their points stand apart.
     if not window.alphabet.has_rings:
         solution = refine(window, solution)
-    if solution.stage == DECISIONS:
+    if solution.criterion == DECISIONS:
         return solution
     yield
     moved = at_best_delay(window, solution)

@@ -6,8 +6,8 @@ import numpy as np
 
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.window import Solution, Window
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS, RINGS
 from blindeq.equalizer.periodicity import find_period
-from blindeq.equalizer.targets import DECISIONS, MODULUS, RINGS
 
 
 def cost_on_noise(num_taps: int, rows: float) -> float:
@@ -33,8 +33,19 @@ def beats_noise(window: Window, solution: Solution) -> bool:
         return solution.dispersion < 1 - tuning.UNFITTED_SIGMAS * 2 / math.sqrt(rows)
     # From window to window of noise a search's cost spreads, and somewhat more with many taps.
     share = 1 - window.num_taps**0.25 / math.sqrt(rows)
-    share = share if solution.stage == MODULUS else tuning.BEYOND_LUCK_REFINED
+    share = share if solution.criterion == MODULUS else tuning.BEYOND_LUCK_REFINED
     return solution.dispersion < share * max(cost_on_noise(window.num_taps, rows), 0.02)
+
+
+def is_proven(window: Window, solution: Solution) -> bool:
+    """Return whether a signal that a search has found needs no trial on later input.
+
+    A record has no later input, and a thorough search with many taps digs deep into noise.
+    """
+    if solution.criterion != MODULUS or not solution.fitted:
+        return True
+    depth = min(1 + window.num_taps / 160, 1.35)
+    return solution.dispersion < cost_on_noise(window.num_taps, window.informative_rows) ** depth
 
 
 def shows_signal(window: Window, solution: Solution) -> bool:
@@ -48,14 +59,14 @@ def overfit_factor(window: Window, solution: Solution) -> float:
     For least squares it is Akaike's (n + p) / (n - p), about 1 + 2 p / n. A modulus shows half of
     each error, and targets that the output itself chose flatter it further.
     """
-    weight = tuning.OVERFIT[solution.stage] if solution.fitted else 0
+    weight = tuning.OVERFIT[solution.criterion] if solution.fitted else 0
     return 1 + weight * window.num_taps / window.informative_rows
 
 
 def expected_cost(window: Window, solution: Solution) -> float:
     """Return the cost to expect on the rows after the window, at unit power."""
     on_modulus = solution.dispersion + window.alphabet.dispersion**2
-    return (solution.cost if solution.stage > MODULUS else on_modulus) * overfit_factor(
+    return (solution.cost if solution.criterion > MODULUS else on_modulus) * overfit_factor(
         window, solution
     )
 
@@ -64,25 +75,27 @@ def chance_gain(window: Window, solution: Solution) -> float:
     """Return the share of its cost that a rival of equal merit can save by luck."""
     rows = window.informative_rows
     luck = min(0.2, 0.01 + 4 * math.sqrt(window.num_taps) / rows)
-    if solution.stage == MODULUS and window.alphabet.has_rings:
+    if solution.criterion == MODULUS and window.alphabet.has_rings:
         # To this cost, the spread of the rings is noise too.
         return luck + 0.3 * (1 - cost_on_noise(window.num_taps, rows))
     return luck
 
 
 def rank(solution: Solution) -> tuple[int, float]:
-    """Order solutions, best first: by the stage that they can be trusted at, then by cost."""
-    return -solution.stage, solution.cost
+    """Order solutions, best first: by the criterion that they can be trusted at, then by cost."""
+    return -solution.criterion, solution.cost
 
 
 def is_trusted(window: Window, solution: Solution) -> bool:
     """Return whether rings or decisions fit much better than they would fit junk."""
-    limit = window.alphabet.error_limits[solution.stage]
+    limit = window.alphabet.error_limits[solution.criterion]
     # Among the inner rings junk costs less.
-    shrunk = solution.power**2 if solution.stage == RINGS else solution.power / tuning.LEAST_POWER
+    shrunk = (
+        solution.power**2 if solution.criterion == RINGS else solution.power / tuning.LEAST_POWER
+    )
     limit *= min(shrunk, 1)
     cost = solution.cost
-    if solution.stage == DECISIONS and not window.alphabet.circular:
+    if solution.criterion == DECISIONS and not window.alphabet.circular:
         # Taps with freedom to spare put any mixture of real symbols on the constellation's line.
         # Noise lies as much across that line as along it, so twice the error along it counts.
         across = (
@@ -102,14 +115,14 @@ def is_carrier(window: Window, solution: Solution) -> bool:
 
     Data with long runs of one symbol has a carrier's colour, but it is clean and does not repeat.
     """
-    if window.alphabet.points is None or window.colour(solution) < tuning.CARRIER_COLOUR:
+    if not window.alphabet.has_points or window.colour(solution) < tuning.CARRIER_COLOUR:
         return False
     return not eye_is_open(window, solution) or is_periodic(window, solution)
 
 
 def is_periodic(window: Window, solution: Solution) -> bool:
     """Return whether all of the output repeats: descent can pick a weak carrier out of noise."""
-    size, rows, every_lag = window.count, tuning.PERIOD_ROWS, window.alphabet.points is None
+    size, rows, every_lag = window.count, tuning.PERIOD_ROWS, not window.alphabet.has_points
     if window.informative_rows < size:
         return False
     if size < 1.5 * rows:
@@ -128,9 +141,9 @@ def may_be_false_minimum(window: Window, solution: Solution, bypass: Solution) -
     The cost assumes independent symbols. On others, taps can make a dense constellation steadier
     than it is when clean, and they colour it in doing so, where right taps would whiten it.
     """
-    if solution.stage == DECISIONS or not window.alphabet.has_rings:
+    if solution.criterion == DECISIONS or not window.alphabet.has_rings:
         return False
-    if solution.stage == RINGS:
+    if solution.criterion == RINGS:
         # Rings vouch for taps, unless those have gathered the output on a few of them.
         return solution.dispersion < window.alphabet.dispersion / 2
     chance = tuning.UNFITTED_SIGMAS * window.informative_rows**-0.5
@@ -150,9 +163,9 @@ def is_clipped_noise(window: Window, solution: Solution, bypass: Solution) -> bo
     A clipped signal differs in that it is clean, or that taps make it steadier still.
     """
     gain = bypass.dispersion / (solution.dispersion * overfit_factor(window, solution) + 1e-9)
-    exact = solution.stage == DECISIONS or window.alphabet.points is None
+    exact = solution.criterion == DECISIONS or not window.alphabet.has_points
     # Dense points are near any sample, so they must fit well within what earns trust.
-    clean = min(tuning.CLEAN_COST, window.alphabet.error_limits[solution.stage] / 2)
+    clean = min(tuning.CLEAN_COST, window.alphabet.error_limits[solution.criterion] / 2)
     if gain > tuning.CLEAR_GAIN or (exact and solution.cost < clean):
         return False
     real, imag = window.history.by_column()

@@ -16,9 +16,9 @@ from blindeq.equalizer.acquisition.significance import (
     shows_signal,
 )
 from blindeq.equalizer.acquisition.window import Solution, Window
-from blindeq.equalizer.carrier import line_frequency
 from blindeq.equalizer.history import joined, split
-from blindeq.equalizer.targets import MODULUS
+from blindeq.equalizer.model.carrier import line_frequency
+from blindeq.equalizer.model.targets import MODULUS
 
 _Result = TypeVar("_Result")
 # Work that pauses at each `yield`, so that a stream can spread it over calls.
@@ -52,7 +52,7 @@ def hints_at_signal(window: Window) -> bool:
     size = window.num_taps
     spike = window.spike(size // 2, size)
     # In a prediction error, any carrier has cancelled.
-    narrow = window.alphabet.points is not None and window.is_narrowband
+    narrow = window.alphabet.has_points and window.is_narrowband
     found = window.solve(
         window.prediction_error(size) if narrow else spike, MODULUS, tuning.PROBE_SWEEPS
     )

@@ -9,12 +9,12 @@ from blindeq.dsp.fir import filter_rows
 from blindeq.dsp.whitening import LOADING, covariance, find_directions
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.repeats import informative_rows
-from blindeq.equalizer.carrier import find_carrier, shifted_carrier
 from blindeq.equalizer.descent import Workspace, descend, fit_delays, whiten_rows
 from blindeq.equalizer.history import History, joined
+from blindeq.equalizer.model.carrier import find_carrier, shifted_carrier
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS, Targets, set_targets
 from blindeq.equalizer.periodicity import colour
 from blindeq.equalizer.settings import Settings
-from blindeq.equalizer.targets import DECISIONS, MODULUS, Targets, set_targets
 
 _NO_CARRIER = np.zeros(0, np.complex64)
 
@@ -24,11 +24,11 @@ class Solution(NamedTuple):
 
     taps: np.ndarray
     signal: np.ndarray  # their output, split
-    stage: int
-    cost: float  # the mean against that stage's targets
+    criterion: int
+    cost: float  # the mean against that criterion's targets
     power: float
     dispersion: float  # the constant-modulus cost at the best gain
-    carrier: np.ndarray  # its phasor at each row, at the stage of decisions
+    carrier: np.ndarray  # its phasor at each row, at the criterion of decisions
     fitted: bool  # to this window
 
     @property
@@ -87,7 +87,7 @@ class Window:
             lower += noise
         # FM may dwell in a narrow band, and leave the taps free at every other frequency. There
         # they are held to where they began, and not drawn to zero.
-        self.is_anchored = self.alphabet.points is None and self.is_narrowband
+        self.is_anchored = not self.alphabet.has_points and self.is_narrowband
         self.loading = share = tuning.ANALOGUE_LOADING if self.is_anchored else LOADING
         self.silent = not find_directions(
             lower, history.inputs, share, work.loading, work.directions
@@ -178,7 +178,7 @@ class Window:
     def solve(
         self,
         taps: np.ndarray,
-        stage: int = MODULUS,
+        criterion: int = MODULUS,
         sweeps: int = 0,
         carrier: np.ndarray = _NO_CARRIER,
         targets: Targets | None = None,
@@ -194,11 +194,11 @@ class Window:
         filter_rows(*history[:2], taps, self.span, self.count, work.output, 0)
         targets, rule = targets or self.alphabet.targets, self.settings.rule
         cost, power, dispersion, made = descend(
-            work, targets, stage, carrier, self.informative, rule, sweeps, taps
+            work, targets, criterion, carrier, self.informative, rule, sweeps, taps
         )
         self.charge(taps.size, made)
         signal = work.output.copy()
-        return Solution(taps, signal, stage, cost, power, dispersion, carrier, sweeps > 0)
+        return Solution(taps, signal, criterion, cost, power, dispersion, carrier, sweeps > 0)
 
     def evaluate(self, taps: np.ndarray) -> Solution:
         """Return `taps` as they are, but for a gain that gives unit power."""
@@ -232,7 +232,7 @@ class Window:
         Each comes as (cost, taps, carrier). Below decisions, the cost is the dispersion.
         """
         taps, costs = self._fit(self.symbols(solution), shifts)
-        cost = costs[0 if solution.stage == DECISIONS else 1]
+        cost = costs[0 if solution.criterion == DECISIONS else 1]
         return [
             (cost[k], taps[k], shifted_carrier(solution.carrier, shifts[k]))
             for k in np.argsort(cost)[:keep]
@@ -248,13 +248,13 @@ class Window:
 
     def symbols(self, solution: Solution) -> np.ndarray:
         """Return the best guess at the symbols behind a solution's output, as a split signal."""
-        signal, stage = solution.signal, solution.stage
-        if stage == MODULUS and self.alphabet.has_rings:
+        signal, criterion = solution.signal, solution.criterion
+        if criterion == MODULUS and self.alphabet.has_rings:
             return signal
         wanted, targets = np.empty_like(signal), self.alphabet.targets
         carrier, cost = solution.carrier, self._work.weight
-        set_targets(targets, stage, signal, 0, self.count, carrier, wanted, cost)
-        if stage == DECISIONS:
+        set_targets(targets, criterion, signal, 0, self.count, carrier, wanted, cost)
+        if criterion == DECISIONS:
             return wanted
         return signal * np.sqrt(wanted[0] / (signal[0] ** 2 + signal[1] ** 2 + 1e-12))
 

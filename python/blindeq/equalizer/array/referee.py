@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from blindeq.equalizer.array.cancellation import is_same_signal
 from blindeq.equalizer.array.finder import DistinctFinder
+from blindeq.equalizer.array.other_signals import is_same_signal
 from blindeq.equalizer.stream.linear import LinearStream
 from blindeq.equalizer.stream.states import State
 
@@ -13,8 +13,8 @@ _LEAST_GAP, _MOST_GAP = 128, 1024
 # Comparing outputs costs as much as equalizing 500 symbols. So calm ones are compared only when
 # their taps have moved by this share of their energy, or after this many symbols.
 _MOVED, _COMPARISON_GAP = 0.02, 8192
-# Rows on which outputs are compared, beyond their delays: longer than a preamble that they share.
-_COMPARED_ROWS = 256
+# Outputs are compared on so many symbols beyond their delays, which outlasts a preamble they share.
+_COMPARED_SYMBOLS = 256
 
 
 class Referee:
@@ -29,15 +29,9 @@ class Referee:
         self._states = [stream.state for stream in streams]
         # The outputs whose signals are known to differ.
         self._holders: list[int] = []
-        self._compared_taps = [stream.taps for stream in streams]
+        self._compared_taps = [stream.filter.taps.copy() for stream in streams]
         self._finds = [0] * len(streams)
         self._tell_finders()
-
-    def is_locked(self, output: int) -> bool:
-        """Return whether an output is locked, on a signal that is known to be its own."""
-        stream = self._streams[output]
-        known = output in self._holders and self._finds[output] == stream.finds
-        return stream.locked and (known or len(self._streams) == 1)
 
     def meet(self) -> None:
         """Drop one of any two outputs that hold one signal, and share out the taps.
@@ -57,14 +51,14 @@ class Referee:
             for output in busy:
                 if output not in self._holders and not streams[output].frozen:
                     streams[output].relearn()
-            self._compared_taps = [stream.taps for stream in streams]
+            self._compared_taps = [stream.filter.taps.copy() for stream in streams]
             self._next_comparison = self.due + _COMPARISON_GAP
-        turn = self._tell_finders()
-        if turn is not None and set(self._holders) != set(before):
-            streams[turn].search_soon()
         self._states, self._finds = states, finds
+        searcher = self._tell_finders()
+        if searcher is not None and set(self._holders) != set(before):
+            streams[searcher].search_soon()
         # An output that is searching can take the others' signals out only with their present taps.
-        growth = 0.5 if turn is not None and moved > _MOVED else 2
+        growth = 0.5 if searcher is not None and moved > _MOVED else 2
         self._gap = int(min(max(growth * self._gap * calm, _LEAST_GAP), _MOST_GAP))
         self.due += self._gap
 
@@ -77,20 +71,21 @@ class Referee:
         if len(outputs) < 2:
             return outputs
         settings = self._streams[0].settings
-        rows = min(_COMPARED_ROWS + 2 * settings.delay, settings.longest_search)
+        count = min(_COMPARED_SYMBOLS + 2 * settings.delay, settings.longest_search)
         kept: dict[int, np.ndarray] = {}
         for output in outputs:
             stream = self._streams[output]
-            latest = stream.filter.output_of(stream.filter.taps, 0, rows)
+            latest = stream.filter.output_of(stream.filter.taps, 0, count)
             if not any(is_same_signal(latest, rival, settings) for rival in kept.values()):
                 kept[output] = latest
         return list(kept)
 
     def _tell_finders(self) -> int | None:
-        """Return the output whose turn it is to take a new signal."""
+        """Return the one output that may take a new signal."""
         idle = [k for k in range(len(self._streams)) if k not in self._holders]
-        claims = {k: self._streams[k].taps for k in self._holders}
+        held = {k: self._streams[k].as_other_signal() for k in self._holders}
         for output, finder in enumerate(self._finders):
-            finder.claims = [taps for k, taps in claims.items() if k != output]
-            finder.has_turn = output not in idle[1:]
+            finder.others = [signal for k, signal in held.items() if k != output]
+            finder.may_search = output not in idle[1:]
+            finder.own_find = self._finds[output] if output in held else -1
         return idle[0] if idle else None

@@ -1,1 +1,1 @@
-"""Stages behind the linear equalizer: feedback detectors, known symbols, and blind estimates."""
+"""The detectors, which follow the linear filter and replace its symbols where they do better."""

@@ -1,128 +1,74 @@
-"""Feedback detection and blind estimates for a record, whole or piece by piece."""
+"""Decision feedback or sequence detection with the future in view."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
-from typing import Any, Protocol
 
 import numpy as np
 
-from blindeq.equalizer.detection.detector import reach_of
-from blindeq.equalizer.detection.excerpt import LONGEST_FIT, Excerpt, Filtering
-from blindeq.equalizer.detection.splicing import Splicer
-from blindeq.equalizer.result import Equalized, dispersion_of
-from blindeq.equalizer.settings import Settings, checked_samples
+from blindeq.equalizer.detection.feedback_equalizer import reach_of
+from blindeq.equalizer.detection.splicing import LONGEST_FIT, Splicer
+from blindeq.equalizer.modulations.conversion import as_parts
+from blindeq.equalizer.segment import Segment, SegmentQueue, join
+from blindeq.equalizer.settings import Form, Settings
+from blindeq.equalizer.stage import Stage
 
-# Short pieces are treated together, once they hold this many symbols or their lock ends.
-_GATHERED = 1024
-_NONE = np.zeros(0, np.complex64)
+# Short segments are detected together, once they hold this many symbols or their signal ends.
+_GATHERED = 768
 
 
-class PieceDetector:
-    """Takes a record's samples and the linear equalizer's pieces, and gives the pieces back.
+class RecordDetector(Stage):
+    """Detects a stretch at a time, with the samples on both sides of it."""
 
-    They keep their sizes and order, and gain the detector's symbols and the estimates.
-    """
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._margin = settings.for_taps, reach_of(settings.for_taps).margin
+        self._queue, self._rotation = SegmentQueue(), 1 + 0j
+        self._past: Segment | None = None  # the latest output, as it left
+        self._same_signal = 0  # how much of that is of the present signal, or lack of one
 
-    def __init__(self, settings: Settings, detector: str) -> None:
-        self._settings, self._detector = settings, detector
-        self._margin = max(reach_of(settings.delay, settings.sps).margin, 4 * settings.delay)
-        # Silence before the record lets every filter run over its start.
-        self._chunks = [np.zeros(self._margin * settings.sps, np.complex64)]
-        self._samples_from, self._sample_count = -self._margin, 0
-        self._waiting: list[Equalized] = []
-        self._written = 0
-        # The latest of the present run of lock.
-        self._filterings: list[Filtering] = []
-        self._output, self._locked, self._rotation = _NONE, False, 1 + 0j
+    def process(self, segment: Segment) -> list[Segment]:
+        queue, released = self._queue, []
+        if not segment.size:
+            return [segment]
+        has_ended = queue.size and segment.has_signal != queue.segments[0].has_signal
+        before = queue.size
+        queue.append(segment)
+        if has_ended:
+            released += self._detect(before)
+        if self._settings.form is not Form.RECORD and queue.size >= _GATHERED + self._margin:
+            released += self._detect(queue.size - self._margin)
+        return released
 
-    def push(self, samples: np.ndarray, pieces: list[Equalized]) -> list[Equalized]:
-        """Take more of either, and return the pieces that are now final."""
-        if samples.size:
-            self._chunks.append(samples.copy())
-        self._sample_count += samples.size
-        self._waiting += pieces
-        return list(self._release(ended=False))
+    def finish(self) -> list[Segment]:
+        return self._detect(self._queue.size) if self._queue.size else []
 
-    def finish(self, pieces: list[Equalized]) -> list[Equalized]:
-        """Take the record's last pieces, and return all that was held back."""
-        self._waiting += pieces
-        return list(self._release(ended=True))
-
-    def _release(self, ended: bool) -> Iterator[Equalized]:
-        while self._waiting:
-            count = size = 0
-            for piece in self._waiting:
-                if size >= _GATHERED or piece.locked != self._waiting[0].locked:
-                    break
-                count, size = count + 1, size + piece.symbols.size
-            complete = size >= _GATHERED or count < len(self._waiting)
-            needed = (self._written + size + self._margin) * self._settings.sps
-            if not ended and not (complete and needed <= self._sample_count):
-                return
-            yield from self._treat(self._waiting[:count])
-            del self._waiting[:count]
-
-    def _treat(self, pieces: list[Equalized]) -> Iterator[Equalized]:
-        """Treat consecutive pieces that are all locked or all unlocked."""
-        if pieces[0].locked != self._locked:
-            self._locked, self._output = pieces[0].locked, _NONE
-        done, excerpt = self._output.size, self._excerpt_with(pieces)
-        changes: dict[str, Any] = {}
-        if self._detector != "linear" and not pieces[0].too_short:
-            splicer = Splicer(excerpt, done, self._detector == "sequence")
+    def _detect(self, count: int) -> list[Segment]:
+        """Release the oldest `count` symbols, which all have a signal or all have none."""
+        segments, margin = self._queue.take(count), self._margin
+        new = join(segments)
+        past = self._past or new.silence_before(margin)
+        kept = self._same_signal if past.has_signal == new.has_signal else 0
+        new.symbols[:] *= self._rotation
+        new.carrier[:] /= self._rotation
+        whole, replaced_most = join([past, new]), False
+        if not new.filter.too_short:
+            later = [each.samples[:margin] for each in itertools.islice(self._queue.segments, 4)]
+            first = past.size - kept
+            samples = np.concatenate([whole.samples[first - margin :], *later])
+            samples = as_parts(samples) if self._settings.real_taps else samples
+            splicer = Splicer(self._settings, samples, whole.part(first), kept)
             splicer.run()
-            self._rotation *= splicer.rotation
-            # A deep null can leave the linear output too noisy for lock, and the feedback's clean.
-            if splicer.replaced_most:
-                changes = {"locked": True, "cost": dispersion_of(excerpt.output[excerpt.interior])}
-        self._output = excerpt.output[-LONGEST_FIT:]
-        for piece in pieces:
-            symbols = excerpt.output[done : done + piece.symbols.size].copy()
-            yield replace(piece, symbols=symbols, estimates=excerpt, **changes)
-            done += symbols.size
-
-    def _excerpt_with(self, pieces: list[Equalized]) -> Excerpt:
-        """Return the latest output followed by the pieces, and forget what is older."""
-        origin = self._written - self._output.size
-        self._filterings = [each for each in self._filterings if each.end > origin]
-        for piece in pieces:
-            first, self._written = self._written, self._written + piece.symbols.size
-            self._filterings.append(Filtering(first, self._written, piece.taps, piece.delay))
-        samples = np.concatenate(self._chunks) if len(self._chunks) > 1 else self._chunks[0]
-        samples = samples[(origin - self._margin - self._samples_from) * self._settings.sps :]
-        self._chunks, self._samples_from = [samples], origin - self._margin
-        # A caller may keep the excerpt, and must not keep a long backlog with it.
-        samples = samples[: (self._written - origin + 2 * self._margin) * self._settings.sps].copy()
-        output = np.concatenate([self._output, *(piece.symbols for piece in pieces)])
-        if self._rotation != 1:
-            output[self._output.size :] *= self._rotation
-        return Excerpt(
-            self._settings, samples, self._samples_from, self._filterings, output, origin
-        )
-
-
-class Stage(Protocol):
-    """What follows the linear equalizer, and sees both its input and its pieces."""
-
-    def push(self, samples: np.ndarray, pieces: list[Equalized]) -> list[Equalized]: ...
-    def finish(self, pieces: list[Equalized]) -> list[Equalized]: ...
-
-
-def through_stage(
-    stage: Stage,
-    chunks: Iterable[np.ndarray],
-    equalized: Callable[[Iterator[np.ndarray]], Iterable[Equalized]],
-) -> Iterator[Equalized]:
-    """Yield what a stage makes of the pieces that `equalized` makes of the chunks."""
-    ready: list[Equalized] = []
-
-    def passing() -> Iterator[np.ndarray]:
-        for chunk in map(checked_samples, chunks):
-            ready.extend(stage.push(chunk, []))
-            yield chunk
-
-    for piece in equalized(passing()):
-        yield from itertools.chain(ready, stage.push(_NONE, [piece]))
-        ready.clear()
-    yield from ready + stage.finish([])
+            self._rotation, replaced_most = self._rotation * splicer.rotation, splicer.replaced_most
+        self._same_signal = min(kept + count, LONGEST_FIT)
+        self._past = whole.part(max(whole.size - self._same_signal - margin, 0))
+        released = []
+        for _, group in itertools.groupby(segments, key=lambda each: each.slips):
+            segment = join(list(group))
+            detected = whole.part(segment.start - whole.start, segment.end - whole.start)
+            released.append(
+                segment._replace(
+                    symbols=detected.symbols,
+                    carrier=detected.carrier,
+                    # A deep null can leave the linear output too noisy to show the signal.
+                    has_signal=segment.has_signal or replaced_most,
+                )
+            )
+        return released

@@ -2,12 +2,12 @@
 
 import math
 
-from blindeq.equalizer.detection.channel_fit import ChannelFit
+from blindeq.equalizer.model.channel import Channel
 
 # All in symbols. A fit takes about a millisecond, so the shortest hop sets the worst throughput.
 SHORTEST_HOP, _LONGEST_HOP = 256, 2**20
-# The error is looked at this often between fits. Each look is a return to Python.
-LONGEST_LOOK = 4096
+# The error is checked this often between fits. Each check is a return to Python.
+LONGEST_CHECK = 4096
 # At the longest window, estimating the channel costs under 0.05 dB.
 _SHORTEST_WINDOW, LONGEST_WINDOW = 512, 4096
 _HOPS_PER_WINDOW = 4
@@ -16,7 +16,7 @@ _LONGEST_WAIT = 32768
 _STALENESS = 0.035
 # A change of the error by this share, and this many standard errors, brings the next fit forward.
 _ERROR_CHANGE, _CHANCE = 0.05, 3.0
-# Fits in a row that may lose to the linear output, while they come faster than they look.
+# Fits in a row that may lose to the linear output, while the hop between them does not grow.
 _MOST_LOSSES = 6
 
 
@@ -37,15 +37,15 @@ class FitSchedule:
         return min(max(_HOPS_PER_WINDOW * self.hop, _SHORTEST_WINDOW), LONGEST_WINDOW)
 
     @property
-    def look(self) -> int:
-        return min(self._until_fit, LONGEST_LOOK)
+    def next_check(self) -> int:
+        return min(self._until_fit, LONGEST_CHECK)
 
     @property
     def is_futile(self) -> bool:
         return self._losses >= _MOST_LOSSES
 
     def is_due(self, symbols: int, error: float) -> bool:
-        """Take the mean error of the symbols since the last look, and say whether to fit now."""
+        """Take the mean error of the symbols since the last check, and say whether to fit now."""
         self._until_fit -= symbols
         earlier, earlier_symbols = self._fitted_at
         chance = _CHANCE * math.sqrt(1 / symbols + 1 / earlier_symbols)
@@ -55,7 +55,7 @@ class FitSchedule:
             self._fitted_at = error, symbols
         return self._until_fit <= 0
 
-    def plan(self, fit: ChannelFit | None, winning: bool) -> None:
+    def plan(self, fit: Channel | None, winning: bool) -> None:
         """Set the hop after a fit. Without one, as on an idle pattern, the hop stays."""
         if fit is not None:
             longest = min(fit.symbols_until_stale(_STALENESS), 2 * self.hop, _LONGEST_HOP)

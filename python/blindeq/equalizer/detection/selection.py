@@ -2,7 +2,7 @@
 
 Feedback is used while its eye is open, it is nearer to the points than the linear output, and both
 show the same symbols. The last keeps out what feedback can make of silence by itself. At a change
-the new source is turned to the old one's rotation, so that the output has no jump.
+the new source is given the old one's rotation, so that the output has no jump.
 """
 
 import math
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from blindeq.dsp.jit import repeatable_kernel, uint32
-from blindeq.equalizer.detection.slicer import nearest_index
+from blindeq.equalizer.model.alphabet import Alphabet
+from blindeq.equalizer.model.slicer import in_cell
 
 BLOCK = 64
 # The errors are averaged over about this many blocks, which tells them apart to 0.3 dB.
@@ -20,10 +21,10 @@ _AVERAGED_BLOCKS = 4
 # lost its frequency. Unrelated outputs give 0.11, and the same symbols at 0 dB give 0.5.
 _ALIKE = 0.3
 
-SELECTION_STATE = np.dtype(
+_SELECTION = np.dtype(
     [
         ("cells_per_unit", np.float64),
-        ("open_eye_error", np.float64),
+        ("feedback_limit", np.float64),
         ("sector", np.float64),  # radians between rotations that map the points onto themselves
         ("blocks", np.int64),  # judged since the channel was learnt
         ("linear_error", np.float64),
@@ -36,6 +37,14 @@ SELECTION_STATE = np.dtype(
     ],
     align=True,
 )
+
+
+def new_selection(alphabet: Alphabet) -> Any:
+    """Return the state of a choice that begins with the linear output."""
+    state = np.zeros(1, _SELECTION)[0]
+    state["cells_per_unit"], state["rotation"] = alphabet.slicer.cells_per_unit, 1
+    state["feedback_limit"], state["sector"] = alphabet.feedback_limit, math.tau / alphabet.symmetry
+    return state
 
 
 @repeatable_kernel
@@ -55,7 +64,7 @@ def _judge(
         correlation += product
         steps += product * earlier.conjugate()
         earlier = product
-        value -= points[nearest_index(grid, state.cells_per_unit, value)]
+        value -= points[in_cell(grid, state.cells_per_unit, value)]
         linear_error += min(value.real**2 + value.imag**2, 1.0)
         feedback_error += min(error.real**2 + error.imag**2, 1.0)
     state.blocks += 1
@@ -63,7 +72,7 @@ def _judge(
     state.linear_error += weight * (linear_error / BLOCK - state.linear_error)
     state.feedback_error += weight * (feedback_error / BLOCK - state.feedback_error)
     state.error_sum += feedback_error
-    state.sound = abs(steps) > _ALIKE * BLOCK and state.feedback_error < state.open_eye_error
+    state.sound = abs(steps) > _ALIKE * BLOCK and state.feedback_error < state.feedback_limit
     if state.sound:
         state.correlation = correlation
     better = state.feedback_error < state.linear_error

@@ -13,8 +13,15 @@ from typing import Any
 import numpy as np
 
 from blindeq.dsp.jit import int64, repeatable_kernel, uint32
-from blindeq.equalizer.detection.feedback import limited, next_carrier
-from blindeq.equalizer.detection.slicer import nearest_index
+from blindeq.equalizer.detection.feedback import limited
+from blindeq.equalizer.model.carrier_loop import (
+    load_loop,
+    loop_gains,
+    phase_error,
+    step_loop,
+    store_loop,
+)
+from blindeq.equalizer.model.slicer import in_cell
 
 _MOST_PATHS = 16
 # A path is dropped once it is exp(this) times less likely than the best.
@@ -84,7 +91,7 @@ def _branch(
     for parent in range(state.survivors):
         value = paths[parent].value
         base = paths[parent].cost - state.mse * (value.real**2 + value.imag**2)
-        for symbol in neighbours[nearest_index(grid, state.cells_per_unit, value)]:
+        for symbol in neighbours[in_cell(grid, state.cells_per_unit, value)]:
             error = value - points[symbol]
             distance = error.real**2 + error.imag**2
             if base + distance <= limit:
@@ -126,6 +133,7 @@ def _extend(old: np.ndarray, new: np.ndarray, branches: np.ndarray, at: int, mem
 @repeatable_kernel
 def search_sequence(
     states: np.ndarray,
+    loops: np.ndarray,
     paths: np.ndarray,
     branches: np.ndarray,
     neighbours: np.ndarray,
@@ -141,15 +149,16 @@ def search_sequence(
     soft: np.ndarray,
 ) -> None:
     """Search from `first` to `end`. Soft symbols are written `SEQUENCE_LAG` symbols behind."""
-    state = states[0]
+    state, gains = states[0], loop_gains(loops[0].bandwidth, True, False)
+    carrier: Any = load_loop(loops[0])
     memory, echoes = min(feedback.size, _DECISION_LAG), min(feedback.size, _ECHO_SYMBOLS)
     gain, energy = 1 - state.mse, 1.0
     for j in range(echoes):
         energy += gain * (feedback[j].real ** 2 + feedback[j].imag ** 2)
     for n in range(first, end):
         old, new = paths[n & 1], paths[1 - (n & 1)]
-        phasors[n] = state.phasor
-        value = (complex(forward[0, n], forward[1, n]) - state.dc) * state.phasor.conjugate()
+        phasors[n] = carrier[0]
+        value = (complex(forward[0, n], forward[1, n]) - state.dc) * carrier[0].conjugate()
         for j in range(memory, feedback.size):
             value -= feedback[j] * decisions[n - 1 - j]
         for path in old[: state.survivors]:
@@ -159,11 +168,8 @@ def search_sequence(
             path.value = limited(own)
         count = _branch(state, old, branches, grid, points, neighbours)
         state.survivors = _extend(old, new, branches[:count], n, memory)
-        carrier, best = (state.phasor, state.step, state.phase_error), branches[0]
-        carrier = next_carrier(
-            carrier, state.bandwidth, n, old[best.parent].value, points[best.symbol]
-        )
-        state.phasor, state.step, state.phase_error = carrier
+        error = phase_error(old[branches[0].parent].value, points[branches[0].symbol])
+        carrier = step_loop(carrier, gains, error)
 
         final = uint32(n - _DECISION_LAG)
         decisions[final] = points[new[0].symbols[final & (_RING - 1)]]
@@ -182,6 +188,7 @@ def search_sequence(
                 gain * errors[later] - state.mse * decisions[later]
             )
         change /= energy
-        if points[nearest_index(grid, state.cells_per_unit, point + change)] != point:
+        if points[in_cell(grid, state.cells_per_unit, point + change)] != point:
             change *= min(0.45 * state.spacing / (abs(change) + 1e-30), 1.0)
         soft[at] = point + change
+    store_loop(loops[0], carrier)

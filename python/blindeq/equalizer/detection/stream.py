@@ -1,4 +1,4 @@
-"""A feedback detector behind the linear equalizer of a stream.
+"""Decision feedback or sequence detection behind the linear filter of a stream.
 
 Learning happens at symbol counts that depend on the signal alone, so chunking changes nothing.
 """
@@ -7,189 +7,193 @@ import math
 
 import numpy as np
 
-from blindeq.equalizer.detection.channel_fit import ChannelFit
-from blindeq.equalizer.detection.detector import Detector, reach_of
-from blindeq.equalizer.detection.estimates import Estimates, stream_estimates
+from blindeq.equalizer.detection.design import FilterDesigner
+from blindeq.equalizer.detection.feedback_equalizer import FeedbackEqualizer, reach_of
 from blindeq.equalizer.detection.learning import learn, take_linear_decisions
 from blindeq.equalizer.detection.schedule import (
-    LONGEST_LOOK,
+    LONGEST_CHECK,
     LONGEST_WINDOW,
     SHORTEST_HOP,
     FitSchedule,
 )
-from blindeq.equalizer.detection.selection import BLOCK, SELECTION_STATE, select
-from blindeq.equalizer.detection.slicer import slicer_of
-from blindeq.equalizer.detection.status import DelayedStatus
-from blindeq.equalizer.stream.linear import LinearStream
+from blindeq.equalizer.detection.selection import BLOCK, new_selection, select
+from blindeq.equalizer.model.quality import dispersion_of
+from blindeq.equalizer.model.targets import DECISIONS
+from blindeq.equalizer.modulations.conversion import as_parts
+from blindeq.equalizer.segment import Mark, Segment, SegmentQueue
+from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.stage import Stage
 
 _LEAST_SYMBOLS = 192
 # Symbols that are stored between two moves of the history toward its start.
-_ROOM = 16 * LONGEST_LOOK
+_ROOM = 16 * LONGEST_CHECK
 # Symbols that are detected again with new filters, so that the sequence search is under way.
 _RUN_IN = 64
 # Noise has a constant-modulus cost of 1. Below this, a signal too faint for lock may be there.
 _FAINT_COST = 0.8
 
 
-class FeedbackStream:
-    """Has the linear stream's `advance`, `locked` and `slips`, all `delay` symbols late."""
+class StreamDetector(Stage):
+    """Reads ahead in the samples, which lead the symbols by the linear filter's delay already."""
 
-    def __init__(self, linear: LinearStream, sequence: bool) -> None:
-        settings = linear.settings
-        assert settings.alphabet.points is not None
-        slicer, reach = slicer_of(settings.alphabet.points), reach_of(settings.delay, settings.sps)
-        self._linear, self._sps, self._linear_delay = linear, settings.sps, settings.delay
-        self._lookahead = max(settings.delay, reach.forward)
-        self._kept = BLOCK * math.ceil((LONGEST_WINDOW + self._lookahead + reach.margin) / BLOCK)
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._lead = settings.for_taps, settings.delay
+        reach = reach_of(self._settings)
+        self._ahead = max(self._lead, reach.forward)
+        self._kept = BLOCK * math.ceil((LONGEST_WINDOW + self._ahead + reach.margin) / BLOCK)
         capacity = self._kept + _ROOM
-        self._detector = Detector(slicer, settings.sps, reach, capacity, sequence)
-        self.delay = self._lookahead + self._detector.lag
-        self._status = DelayedStatus(self.delay - settings.delay)
-        # Like the detector's arrays, these hold each symbol where it arrived.
-        self._linear_symbols, self._output = np.zeros((2, capacity), np.complex64)
-        self._selections = np.zeros(1, SELECTION_STATE)
-        self._selection = state = self._selections[0]
-        state["cells_per_unit"], state["rotation"] = slicer.cells_per_unit, 1
-        state["open_eye_error"], state["sector"] = slicer.open_eye_error, math.tau / slicer.symmetry
-        self._schedule = FitSchedule()
-        self._now = self._kept  # where the next symbol is stored
-        self._until_review, self._since_review, self._since_restart = SHORTEST_HOP, 0, 0
-        self._detected = 0  # symbols since the first that the detector knows; 0 while it is off
-        self._linear_status, self._vouching = (False, 0), False
+        self._dfe = FeedbackEqualizer(self._settings, capacity, settings.detector == "sequence")
+        self._latency = self._ahead + self._dfe.lag  # from a symbol's samples to its output
+        self.delay = self._latency - self._lead
+        # Like the arrays of the equalizer, these hold each symbol at the period that brought it.
+        self._linear, self._with_carrier, self._output = np.zeros((3, capacity), np.complex64)
+        self._selection = new_selection(self._settings.alphabet)
+        self._queue, self._schedule = SegmentQueue(), FitSchedule()
+        self._now = self._kept  # where the next period is stored
+        self._until_update, self._since_update = SHORTEST_HOP, 0
+        self._detected = 0  # symbols since the first that the equalizer knows; 0 while it is off
+        # Linear symbols that can be learnt from: since a disturbance, and since a fresh start.
+        self._signal_age = self._since_relearn = 0
+        self._linear_status, self._is_frozen = (False, 0), False
         self._learnt_roughly = False  # from a linear output too rough for decisions of its own
+        # A deep null can leave the linear output too noisy for lock, and the feedback's clean.
+        self._has_own_signal = False
 
-    def advance(
-        self, samples: np.ndarray, symbols: np.ndarray, *, stop_at_new_taps: bool = False
-    ) -> int:
-        """Fill `symbols` up to the next event, and return how many were made."""
-        if self._now == self._output.size:
-            self._drop_history()
-        now, detector = self._now, self._detector
-        count = self._status.limit(min(symbols.size, self._until_review, self._output.size - now))
-        linear = self._linear_symbols[now - self._linear_delay :][:count]
-        made = self._linear.advance(samples, linear, stop_at_new_taps=stop_at_new_taps)
-        detector.store(samples[: made * self._sps], now)
-        self._now += made
-        if self._detected:
-            detector.run(self._now - self._lookahead)
-            self._detected += made
-        self._select(now - self.delay, self._output)
-        symbols[:made] = self._output[now - self.delay : self._now - self.delay]
-        self._until_review -= made
-        self._since_review += made
-        self._since_restart += made
-        if (
-            not self._until_review
-            or (self._linear.locked, self._linear.slips) != self._linear_status
-        ):
-            self._review()
-        self._status.advance(made, self._linear.locked or self._vouching, self._linear.slips)
-        return made
+    def process(self, segment: Segment) -> list[Segment]:
+        if self._now == self._kept and not self._queue.size:
+            self._queue.append(segment.silence_before(self.delay))
+        marks, segment, released = segment.marks, segment._replace(marks=()), []
+        while segment.size:
+            if self._now == self._output.size:
+                self._drop_history()
+            # An event of the linear filter shows on the last symbol before it.
+            has_changed = (segment.has_signal, segment.slips) != self._linear_status
+            count = 1 if has_changed else min(self._until_update, self._output.size - self._now)
+            part, segment = segment.part(0, count), segment.part(count)
+            released += self._detect(part)
+            if has_changed or not self._until_update:
+                self._update(part)
+        if marks:
+            released[-1] = released[-1]._replace(marks=tuple(map(self._passed_on, marks)))
+        return released
 
     def relearn(self) -> None:
-        """Start again, without dropping the symbols that are on their way."""
-        self._linear.relearn()
-        self.restart()
-
-    def restart(self) -> complex:
-        """Forget the channel, and return the rotation that the linear output leaves with."""
         self._stop_detecting()
-        self._since_restart = 0
-        self._schedule, self._until_review, self._vouching = FitSchedule(), _LEAST_SYMBOLS, False
-        self._linear_status = self._linear.locked, self._linear.slips
-        self._status.advance(0, *self._linear_status)
-        return complex(self._selection["rotation"])
+        self._schedule, self._until_update = FitSchedule(), _LEAST_SYMBOLS
+        self._since_relearn, self._has_own_signal = 0, False
 
-    def upcoming(self) -> np.ndarray:
-        """Return the symbols that are to leave next, as far as the linear output settles them."""
-        first = self._now - self.delay
-        end = first if self._selection["in_use"] else self._now - self._linear_delay
-        return self._linear_symbols[first:end] * self._selection["rotation"]
+    def freeze(self, frozen: bool) -> None:
+        self._is_frozen = frozen
 
-    def estimates(self) -> Estimates:
-        detector, end = self._detector, self._now - self.delay
-        if not (self._detected and self._selection["in_use"]):
-            return stream_estimates(self._linear, self._output[end - LONGEST_WINDOW : end])
-        first = end - min(self._detected - detector.lag, LONGEST_WINDOW)
-        samples = detector.rows(first, self._now).ravel().astype(np.complex64)
-        symbols = detector.soft[first:end] * detector.phasors[first:end]
-        # The earlier half may have left before feedback took over.
-        output = self._output[(first + end) // 2 : end].copy()
-        return Estimates(self._linear.settings, samples, symbols, output)
+    def _passed_on(self, mark: Mark) -> Mark:
+        """Trained taps start afresh, and their symbols get the rotation that the others will."""
+        if mark.symbols is None:
+            return mark
+        self.relearn()
+        return mark._replace(symbols=mark.symbols * self._selection["rotation"])
 
-    @property
-    def locked(self) -> bool:
-        return self._status.locked
-
-    @property
-    def slips(self) -> int:
-        return self._status.slips
+    def _detect(self, segment: Segment) -> list[Segment]:
+        """Take in a segment, and return as many symbols from `delay` earlier."""
+        dfe, now, count = self._dfe, self._now, segment.size
+        linear = slice(now - self._lead, now - self._lead + count)
+        self._linear[linear] = segment.symbols
+        self._with_carrier[linear] = segment.symbols * segment.carrier
+        dfe.store(as_parts(segment.samples) if self._settings.real_taps else segment.samples, now)
+        self._now += count
+        if self._detected:
+            dfe.run(self._now - self._ahead)
+            self._detected += count
+        self._until_update -= count
+        self._since_update += count
+        self._signal_age += count
+        self._since_relearn += count
+        if segment.refiltered is not None:
+            self._signal_age = min(segment.refiltered.size, LONGEST_WINDOW)
+            past = segment.refiltered[segment.refiltered.size - self._signal_age :]
+            self._with_carrier[linear.stop - past.size : linear.stop] = past
+        first, released = now - self._latency, []
+        self._select(first, self._output)
+        self._queue.append(segment._replace(has_signal=segment.has_signal or self._has_own_signal))
+        for each in self._queue.take(count):
+            span = slice(first, first := first + each.size)
+            carrier = dfe.phasors[span].copy() if self._selection["in_use"] else each.carrier
+            released.append(each._replace(symbols=self._output[span].copy(), carrier=carrier))
+        return released
 
     def _stop_detecting(self) -> None:
         self._detected = 0
-        self._select(self._now - self.delay, self._output)  # hands over to the linear output
+        self._select(self._now - self._latency, self._output)  # hands over to the linear output
 
     def _drop_history(self) -> None:
-        self._detector.drop(_ROOM)
-        for symbols in (self._linear_symbols, self._output):
+        self._dfe.drop(_ROOM)
+        for symbols in (self._linear, self._with_carrier, self._output):
             symbols[:-_ROOM] = symbols[_ROOM:]
         self._now = self._kept
 
     def _select(self, first: int, output: np.ndarray) -> None:
-        detector, slicer = self._detector, self._detector.slicer
-        sources = self._linear_symbols, detector.soft, detector.errors
-        detecting, end = self._detected > 0, self._now - self.delay
-        select(
-            self._selections, slicer.grid, slicer.points, *sources, detecting, first, end, output
-        )
+        dfe, slicer, end = self._dfe, self._dfe.alphabet.slicer, self._now - self._latency
+        sources = self._linear, dfe.soft, dfe.errors, self._detected > 0
+        select(self._selection.base, slicer.indices, slicer.points, *sources, first, end, output)
 
-    def _review(self) -> None:
-        """Follow, learn or give up the channel, and plan the next review."""
-        linear, schedule, state = self._linear, self._schedule, self._selection
-        was_locked, slips = self._linear_status
-        self._linear_status = linear.locked, linear.slips
+    def _latest_linear(self) -> np.ndarray:
+        return self._linear[self._now - self._lead - SHORTEST_HOP : self._now - self._lead]
+
+    def _linear_has_decisions(self) -> bool:
+        alphabet = self._settings.alphabet
+        return bool(alphabet.mean_error(self._latest_linear()) < alphabet.error_limits[DECISIONS])
+
+    def _update(self, latest: Segment) -> None:
+        """Follow, learn or give up the channel, and plan the next update."""
+        schedule, selection = self._schedule, self._selection
+        had_signal, slips = self._linear_status
+        self._linear_status = latest.has_signal, latest.slips
         # So rough an output can leave the carrier at an alias that fits only one ring.
-        if linear.slips != slips or (self._learnt_roughly and linear.has_decisions):
+        if latest.slips != slips or (self._learnt_roughly and self._linear_has_decisions()):
             self._detected = 0
-        if linear.slips != slips or linear.locked > was_locked:
+        if latest.slips != slips or latest.has_signal > had_signal:
             schedule.wait = SHORTEST_HOP
-        if linear.frozen:
-            self._until_review = SHORTEST_HOP * (1 if self._detected else 8)
-        elif self._detected and state["sound"] and not schedule.is_futile:
+        if self._is_frozen:
+            self._until_update = SHORTEST_HOP * (1 if self._detected else 8)
+        elif self._detected and selection["sound"] and not schedule.is_futile:
             self._follow()
         elif self._detected and schedule.wait > SHORTEST_HOP:
-            self._detected, self._until_review = 0, schedule.back_off()
+            self._detected, self._until_update = 0, schedule.back_off()
         else:
-            self._learn()
-        state["error_sum"], self._since_review = 0, 0
-        # A deep null can leave the linear output too noisy for lock, and the feedback's clean.
-        self._vouching = bool(self._detected and state["in_use"] and not linear.locked)
-        if self._vouching:
-            self._until_review = min(self._until_review, SHORTEST_HOP)
+            self._learn(latest.has_signal)
+        selection["error_sum"], self._since_update = 0, 0
+        self._has_own_signal = bool(
+            self._detected and selection["in_use"] and not latest.has_signal
+        )
+        if self._has_own_signal:
+            self._until_update = min(self._until_update, SHORTEST_HOP)
 
-    def _learn(self) -> None:
+    def _learn(self, has_signal: bool) -> None:
         """Find the channel from the linear output alone."""
-        linear, detector, end = self._linear, self._detector, self._now - self._lookahead
+        settings, dfe, end = self._settings, self._dfe, self._now - self._ahead
         self._stop_detecting()
-        self._until_review, self._learnt_roughly = 2 * SHORTEST_HOP, not linear.has_decisions
-        if not linear.locked and linear.cost > _FAINT_COST:
+        self._until_update = 2 * SHORTEST_HOP
+        self._learnt_roughly = not self._linear_has_decisions()
+        # Real noise has twice the cost of complex noise.
+        is_faint = dispersion_of(self._latest_linear()) > _FAINT_COST * (1 + settings.real_taps)
+        if is_faint and not has_signal:
             return
-        symbols = linear.recent(min(self._since_restart, LONGEST_WINDOW))[1][self._linear_delay :]
-        first = self._now - self._linear_delay - symbols.size
+        longest = min(settings.longest_search, LONGEST_WINDOW - self._lead)
+        count = min(self._signal_age, self._since_relearn, longest)
+        first = self._now - self._lead - max(count, 0)
         if end - first < _LEAST_SYMBOLS:
-            self._until_review = _LEAST_SYMBOLS - (end - first)
+            self._until_update = _LEAST_SYMBOLS - (end - first)
             return
-        self._until_review = self._schedule.back_off()
-        take_linear_decisions(detector, first, symbols)
-        fit = learn(detector, first, end)
+        self._until_update = self._schedule.back_off()
+        take_linear_decisions(dfe, first, self._with_carrier[first : self._now - self._lead])
+        fit = learn(dfe, first, end)
         if fit is None:
             return
         # The latest blocks are judged, but they have left already, as the linear output had them.
-        state, rotation = self._selection, self._selection["rotation"]
-        self._detected, state["blocks"] = end - first, 0
+        selection, rotation = self._selection, self._selection["rotation"]
+        self._detected, selection["blocks"] = end - first, 0
         self._select(max(first + BLOCK, end - 5 * BLOCK), np.empty_like(self._output))
-        state["in_use"], state["rotation"] = False, rotation
-        if not state["sound"]:
+        selection["in_use"], selection["rotation"] = False, rotation
+        if not selection["sound"]:
             self._detected = 0
             return
         self._schedule.begin()
@@ -197,28 +201,24 @@ class FeedbackStream:
 
     def _follow(self) -> None:
         """Fit the channel again, to the detector's own decisions, if that is due."""
-        schedule, detector = self._schedule, self._detector
-        if schedule.is_due(self._since_review, self._selection["error_sum"] / self._since_review):
-            first = detector.position - min(schedule.window, self._detected)
-            detector.tune_loop(
-                max(first, detector.position - schedule.hop), detector.position - detector.lag
-            )
-            self._adopt(detector.fit(first, detector.position - detector.lag), first)
-        self._until_review = schedule.look
+        schedule, dfe = self._schedule, self._dfe
+        if schedule.is_due(self._since_update, self._selection["error_sum"] / self._since_update):
+            first, end = dfe.position - min(schedule.window, self._detected), dfe.position - dfe.lag
+            dfe.tune_loop(max(first, dfe.position - schedule.hop), end)
+            self._adopt(dfe.fit(first, end), first)
+        self._until_update = schedule.next_check
 
-    def _adopt(self, fit: ChannelFit | None, first: int) -> None:
+    def _adopt(self, fit: FilterDesigner | None, first: int) -> None:
         """Take the filters for the middle of the next hop, from a fit that began at `first`."""
-        schedule, detector, end = self._schedule, self._detector, self._detector.position
-        schedule.plan(fit, winning=bool(self._selection["in_use"]))
-        self._until_review = schedule.look
-        if fit is None:
-            return
-        frequency = detector.frequency(max(first, end - SHORTEST_HOP), end)
-        filters = detector.design(fit, end - first + schedule.look / 2, frequency)
-        if filters is not None:
+        schedule, dfe, end = self._schedule, self._dfe, self._dfe.position
+        schedule.plan(fit.channel if fit else None, winning=bool(self._selection["in_use"]))
+        self._until_update = schedule.next_check
+        frequency = dfe.frequency(max(first, end - SHORTEST_HOP), end)
+        time = (end + dfe.lag - first + schedule.next_check) / 2
+        if fit and (filters := fit.design(time, frequency)):
             # The new filters were fitted to symbols that have left, and would flatter their errors.
-            gone = slice(end - _RUN_IN, end - detector.lag)
-            errors = detector.errors[gone].copy()
-            detector.start(filters, end - _RUN_IN, frequency)
-            detector.run(end)
-            detector.errors[gone] = errors
+            gone = slice(end - _RUN_IN, end - dfe.lag)
+            errors = dfe.errors[gone].copy()
+            dfe.start(filters, end - _RUN_IN, frequency)
+            dfe.run(end)
+            dfe.errors[gone] = errors

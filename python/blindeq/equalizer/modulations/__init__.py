@@ -1,1 +1,1 @@
-"""Modulations that are plain BPSK or QPSK once their turns, stagger or mean are taken off."""
+"""Modulations that are plain BPSK or QPSK once their rotation, stagger or mean is taken off."""

@@ -1,4 +1,4 @@
-"""The carrier loop of a real rail, which turns the samples ahead of the taps.
+"""The phase detector of one real rail, whose carrier comes off the samples ahead of the taps.
 
 Complex taps give z = y + j q. Only y is the output. With d its decision, v the variance of y - d
 and u that of q, the phase error of largest likelihood is
@@ -6,10 +6,10 @@ and u that of q, the phase error of largest likelihood is
     e = (q (d - y) / v + q y / u) / (u / v + 1 / u).
 
 The second term is that of a Costas loop. The first takes over where q is not just noise, as in
-OQPSK or after multipath, and has none of the self-noise that a Costas loop has there. The gains
-are those of `carrier_loop.py`.
+OQPSK or after multipath, and has none of the self-noise that a Costas loop has there.
 """
 
+import cmath
 import math
 from typing import Any
 
@@ -17,21 +17,19 @@ import numpy as np
 
 from blindeq.dsp.fir import LARGEST_SAMPLE
 from blindeq.dsp.jit import repeatable_kernel
+from blindeq.equalizer.model.carrier_loop import load_loop, loop_gains, step_loop, store_loop
 
-# Dispersion of y, about 10 dB, below which it cannot be a spinning rail, which has 0.5 or more.
+# A rail with its carrier on has a dispersion of 0.5 or more. This one is at about 10 dB without.
 _CLEAN = 0.35
-# Above that, y must be steadier than q by this ratio. A spinning rail has the same in both.
+# Above that, y must be steadier than q by this ratio. With the carrier on, the two are alike.
 _STEADIER = 0.6
 _LEAST_VARIANCE = 1e-4
 LARGEST_OUTPUT = 3.0  # Beyond it, y is an impulse or a jump in level, and says nothing of phase.
 
-RAIL_LOOP = np.dtype(
+PHASE_DETECTOR = np.dtype(
     [
-        ("phase", np.float64),  # at the next sample
-        ("frequency", np.float64),  # radians a row
-        ("bandwidth", np.float64),  # as a share of the row rate; 0 opens the loop
-        ("steers", np.bool_),  # whether the frequency moves too
-        ("least_output", np.float64),  # of y that tells of the phase: "off" has none
+        ("steers", np.bool_),  # whether the loop's frequency moves too
+        ("least_output", np.float64),  # of y that tells of the phase, which "off" does not
         ("dc", np.complex128),  # what the taps make of the samples' offset
         ("decision_weight", np.float64),
         ("costas_weight", np.float64),
@@ -41,33 +39,57 @@ RAIL_LOOP = np.dtype(
 
 
 @repeatable_kernel
-def turn_rows(
-    record: np.ndarray,
+def derotate(
+    loops: np.ndarray,
+    detectors: np.ndarray,
     taps: np.ndarray,
-    parts: np.ndarray,
-    turned: np.ndarray,
+    samples: np.ndarray,
+    inputs: int,
+    derotated: np.ndarray,
     at: int,
-    sps: int,
+    carrier: np.ndarray,
 ) -> None:
-    """Take the carrier off `parts`, into `turned` from sample `at`."""
-    loop: Any = record[0]
-    phase_gain = 8 / 3 * loop.bandwidth
-    frequency_gain = 32 / 9 * loop.bandwidth**2 * loop.steers
-    for row in range(parts.shape[0] // sps):
-        for n in range(row * sps, (row + 1) * sps):
-            real, imag = parts[n, 0].real, parts[n, 1].real
-            usable = abs(real) < LARGEST_SAMPLE and abs(imag) < LARGEST_SAMPLE
-            phasor = complex(math.cos(loop.phase), -math.sin(loop.phase))
-            turned[at + n] = complex(real, imag) * phasor if usable else 0j
-            loop.phase += loop.frequency / sps
-        z, newest = -loop.dc, at + row * sps
-        for k in range(taps.size):
-            z += taps[k] * turned[newest - k]
+    """Take the carrier off samples, (periods, columns), into `derotated` from index `at` on.
+
+    `taps` are interleaved as the inputs are. `carrier` receives the phasor of each period.
+    """
+    detector: Any = detectors[0]
+    state: Any = load_loop(loops[0])
+    gains, columns = loop_gains(loops[0].bandwidth, detector.steers, True), samples.shape[1]
+    for period in range(len(samples)):
+        carrier[period], first = state[0], at + period * columns
+        phasor = complex(state[0]).conjugate()
+        step = cmath.exp(-1j * state[2] * inputs / columns) if columns > inputs else 1 + 0j
+        for column in range(columns):
+            phasor = phasor * step if column and column % inputs == 0 else phasor
+            x = samples[period, column]
+            usable = abs(x.real) < LARGEST_SAMPLE and abs(x.imag) < LARGEST_SAMPLE
+            derotated[first + column] = x * phasor if usable else 0j
+        z = -detector.dc
+        for lag in range(0, taps.size, inputs):
+            for source in range(inputs):
+                z += taps[lag + source] * derotated[first - lag + source]
         y = z.real
-        error = z.imag * (loop.decision_weight * (math.copysign(1, y) - y) + loop.costas_weight * y)
-        error = min(max(error, -2.0), 2.0) if loop.least_output < y < LARGEST_OUTPUT else 0.0
-        loop.phase += phase_gain * error
-        loop.frequency += frequency_gain * error
+        weight = detector.decision_weight * (math.copysign(1, y) - y) + detector.costas_weight * y
+        error = min(max(z.imag * weight, -2.0), 2.0)
+        state = step_loop(
+            state, gains, error if detector.least_output < y < LARGEST_OUTPUT else 0.0
+        )
+    store_loop(loops[0], state)
+
+
+def rotate_history(parts: np.ndarray, carrier: np.ndarray, sps: int) -> None:
+    """Take a further carrier, by period, off the split columns of a rail's history."""
+    steps = np.angle(carrier[1:] * carrier[:-1].conj())
+    within = np.outer(np.arange(sps) / sps, np.append(steps, steps[-1:]))
+    phasors = (carrier * np.exp(1j * within)).conj().repeat(parts.shape[1] // (2 * sps), axis=0)
+    samples = (parts[0, ::2] + 1j * parts[0, 1::2]) * phasors
+    parts[0, ::2], parts[0, 1::2] = samples.real, samples.imag
+
+
+def complex_taps(taps: np.ndarray) -> np.ndarray:
+    """Return the taps on the real and imaginary parts that give z, from the real ones of y."""
+    return np.outer(taps[::2].real - 1j * taps[1::2].real, (1, 1j)).ravel()
 
 
 def error_weights(output: np.ndarray) -> tuple[float, float]:
@@ -80,9 +102,8 @@ def error_weights(output: np.ndarray) -> tuple[float, float]:
 def phase_errors(output: np.ndarray) -> np.ndarray:
     """Return e for each of a run of z."""
     y, q, (decision, costas) = output.real, output.imag, error_weights(output)
-    return np.clip(q * (decision * (np.sign(y) - y) + costas * y), -2, 2) * (
-        np.abs(y) < LARGEST_OUTPUT
-    )
+    errors = np.clip(q * (decision * (np.sign(y) - y) + costas * y), -2, 2)
+    return errors * (np.abs(y) < LARGEST_OUTPUT)
 
 
 def dispersions(output: np.ndarray) -> np.ndarray:
@@ -92,6 +113,11 @@ def dispersions(output: np.ndarray) -> np.ndarray:
     return np.minimum((output.size * fourth + 3e-300) / (second * second + 1e-300) - 1, 3)
 
 
-def standing_limit(across: float) -> float:
-    """Return the dispersion of y below which it is a rail that stands still, given that of q."""
+def derotated_limit(across: float) -> float:
+    """Return the dispersion of y below which its carrier is off, given the dispersion of q."""
     return max(_CLEAN, _STEADIER * across)
+
+
+def is_inverted(taps: np.ndarray, dc: np.ndarray) -> bool:
+    """Return whether real taps make a rail's mean negative."""
+    return bool((taps.reshape(-1, dc.size) * dc).real.sum() < 0)

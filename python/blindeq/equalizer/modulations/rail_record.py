@@ -1,117 +1,114 @@
-"""One real rail offline: still taps for a record or burst, and the smoother for the rest."""
-
-from dataclasses import replace
+"""One set of taps for a record of one real rail, whose carrier has to come off ahead of them."""
 
 import numpy as np
 
 from blindeq.dsp.fir import usable_samples
 from blindeq.equalizer.acquisition.finder import SignalFinder
-from blindeq.equalizer.detection.excerpt import LONGEST_FIT
-from blindeq.equalizer.detection.phase import smooth_phase
+from blindeq.equalizer.array.other_signals import OtherSignal
+from blindeq.equalizer.history import History, history_of
+from blindeq.equalizer.model.carrier import smooth_phase
+from blindeq.equalizer.modulations import rail_loop
 from blindeq.equalizer.modulations.conversion import as_parts, from_parts
-from blindeq.equalizer.modulations.estimates import RailEstimates
-from blindeq.equalizer.modulations.rail_loop import dispersions, phase_errors, standing_limit
-from blindeq.equalizer.modulations.rail_stream import RailStream, is_inverted
-from blindeq.equalizer.modulations.square_line import square_lines, strongest_phase
-from blindeq.equalizer.offline.smoother import FixedLagSmoother
-from blindeq.equalizer.offline.static import StaticChannelFit
-from blindeq.equalizer.result import Equalized
+from blindeq.equalizer.modulations.square_line import square_lines
+from blindeq.equalizer.offline.still import StillFit, StillRecord, TrainedStart
 from blindeq.equalizer.settings import Settings
 
 _LINES_TRIED = 3  # In a short burst, the carrier's line need not be the strongest.
-_LONGEST_LINE = 16384  # rows
-_PHASE_SPAN = 101  # Rows over which phase errors are averaged. Their noise then costs 0.03 dB.
+_LONGEST_LINE = 16384  # symbols
+_PHASE_SPAN = 101  # Symbols over which phase errors are averaged. Their noise then costs 0.03 dB.
 _PHASE_ROUNDS = 3
+_MOST_JUDGED = 4096  # symbols
 
 
-class RailSmoother(FixedLagSmoother):
-    """Takes samples as `as_parts` gives them. Its taps are for samples with no carrier."""
-
-    stream: RailStream
-    unipolar = False
-
-    def _new_stream(self, extra_history: int, finder: SignalFinder | None) -> RailStream:
-        return RailStream(self._settings, None, extra_history, unipolar=self.unipolar)
-
-    @classmethod
-    def still(cls, samples: np.ndarray, settings: Settings) -> Equalized:
-        record = usable_samples(from_parts(samples))
-        rows = strongest_phase(record, settings.sps) if record.size >= settings.sps else record[:0]
-        lines = square_lines(rows[_loudest(rows, _LONGEST_LINE)], _LINES_TRIED)
-        lines = [line for line in lines if line.is_certain] or lines
-        times, results = np.arange(record.size) / settings.sps, []
-        for frequency in [line.frequency for line in lines] or [0.0]:
-            results.append(_on_carrier(record, frequency * times, settings))
-            if results[-1].locked:
-                break
-        result = results[-1 if results[-1].locked else 0]
-        if cls.unipolar and is_inverted(result.taps, np.asarray(result.dc_offset)):
-            return replace(result, symbols=-result.symbols, taps=-result.taps)
-        return result
-
-    def _fit_burst(self, samples: np.ndarray) -> Equalized:
-        """The stored samples have the stream's carrier off already."""
-        burst = super()._fit_burst(samples)
-        return replace(burst, carrier_offset=burst.carrier_offset + self.stream.carrier_offset)
-
-    def _description(self) -> Equalized:
-        return replace(super()._description(), estimates=RailEstimates.of_stream(self.stream))
+def fit_rail(
+    samples: np.ndarray, settings: Settings, finder: SignalFinder, start: TrainedStart | None
+) -> StillFit:
+    """Try the likeliest carriers in turn, and last the one that a preamble has shown."""
+    samples, times, fits = usable_samples(samples), np.arange(len(samples)), []
+    frequencies = _carrier_frequencies(samples, settings.for_taps, finder)
+    trials: list[tuple[np.ndarray, TrainedStart | None]] = [(f * times, None) for f in frequencies]
+    if start:
+        training = start.training
+        unrotated = start._replace(training=training._replace(frequency=0.0))
+        trials.append((training.frequency * (times - start.end), unrotated))
+    for phases, trained in trials:
+        fits.append(_on_carrier(samples, phases, settings.for_taps, finder, trained))
+        if fits[-1].segment.has_signal:
+            return fits[-1]
+    return fits[0]
 
 
-class UnipolarSmoother(RailSmoother):
-    unipolar = True
+def _carrier_frequencies(
+    samples: np.ndarray, settings: Settings, finder: SignalFinder
+) -> list[float]:
+    first = 0
+    if len(samples) > _LONGEST_LINE:
+        energy = np.cumsum(np.square(np.abs(samples), dtype=float).sum(axis=1))
+        first = int(np.argmax(energy[_LONGEST_LINE:] - energy[:-_LONGEST_LINE]))
+    loudest = as_parts(samples[first : first + _LONGEST_LINE])
+    whole = history_of(loudest, settings.total_taps, settings.inputs)
+    whole = whole._replace(start=first, carrier=np.ones(len(loudest), np.complex64))
+    history = finder.searchable(whole, np.zeros(settings.inputs, complex))
+    lines = square_lines(history, _LINES_TRIED) if history else []
+    certain = [line for line in lines if line.is_certain]
+    return [line.frequency for line in certain or lines] or [0.0]
 
 
-def _loudest(rows: np.ndarray, count: int) -> slice:
-    """Return the `count` consecutive rows that hold the most energy."""
-    if rows.size <= count:
-        return slice(0, rows.size)
-    energy = np.cumsum(np.abs(rows).astype(float) ** 2)
-    first = int(np.argmax(energy[count:] - energy[:-count]))
-    return slice(first, first + count)
-
-
-def _on_carrier(record: np.ndarray, phases: np.ndarray, settings: Settings) -> Equalized:
+def _on_carrier(
+    samples: np.ndarray,
+    phases: np.ndarray,
+    settings: Settings,
+    finder: SignalFinder,
+    start: TrainedStart | None,
+) -> StillFit:
     """Fit taps under a carrier, follow what is left of its phase with them, and fit again."""
-    sps = settings.sps
-    result = StaticChannelFit(_turned(record, phases), settings).solve()
-    if result.too_short:
-        return result
-    if result.locked and record.imag.any():
+    record = _derotated(samples, phases, settings)
+    fit = record.solve(finder, start)
+    if fit.segment.has_signal and samples.imag.any():
         for _ in range(_PHASE_ROUNDS):
-            errors = phase_errors(_complex_output(_turned(record, phases), result, sps))
-            smooth = smooth_phase(1 + 1j * errors, _PHASE_SPAN)
-            phases = phases + np.interp(
-                np.arange(record.size) / sps, np.arange(smooth.size), smooth
-            )
-        result = StaticChannelFit(_turned(record, phases), settings).solve()
-    parts = _turned(record, phases)
-    output = _complex_output(parts, result, sps)
-    signal = _signal_rows(output)
-    along, across = dispersions(output[signal])
-    first, end = signal.start * sps, signal.stop * sps - 1
-    return replace(
-        result,
-        locked=result.locked and bool(along < standing_limit(across)),
-        carrier_offset=float((phases[end] - phases[first]) / (end - first) * sps / (2 * np.pi)),
-        estimates=RailEstimates(settings, parts[first : end + 1], result.symbols[signal]),
+            errors = rail_loop.phase_errors(_complex_output(record.history, fit))
+            phases = phases + smooth_phase(1 + 1j * errors, _PHASE_SPAN)
+            record = _derotated(samples, phases, settings)
+        fit = record.solve(finder, start)
+    segment, state, taps = fit.segment, fit.segment.filter, fit.signal.taps
+    frequency = 0.0
+    if not state.too_short:
+        output = _complex_output(record.history, fit)
+        first, last = _signal_span(output)
+        along, across = rail_loop.dispersions(output[first : last + 1])
+        has_signal = segment.has_signal and bool(along < rail_loop.derotated_limit(across))
+        segment = segment._replace(has_signal=has_signal)
+        frequency = float(phases[last] - phases[first]) / max(last - first, 1)
+    if settings.modulation.unipolar and rail_loop.is_inverted(taps, state.dc_offset):
+        segment, state = (
+            segment._replace(symbols=-segment.symbols),
+            state._replace(taps=-state.taps),
+        )
+    state = state._replace(
+        taps=from_parts(state.taps.T).T.conj(),
+        carrier_offset=frequency / (2 * np.pi),
+        dc_offset=from_parts(state.dc_offset),
     )
+    segment = segment._replace(samples=from_parts(segment.samples), filter=state)
+    return StillFit(segment, OtherSignal(taps, np.exp(1j * phases), 0, frequency))
 
 
-def _signal_rows(output: np.ndarray) -> slice:
+def _derotated(samples: np.ndarray, phases: np.ndarray, settings: Settings) -> StillRecord:
+    record = StillRecord(as_parts(samples), settings)
+    if len(samples) > 1:
+        record.take_carrier_off(np.exp(1j * phases))
+    return record
+
+
+def _complex_output(history: History, fit: StillFit) -> np.ndarray:
+    """Return z, whose real part is the fit's rail."""
+    state, taps = fit.segment.filter, rail_loop.complex_taps(fit.signal.taps)
+    real, imag = history.filtered(taps, state.delay - history.start, fit.segment.size)
+    return real + 1j * imag - np.sum(taps.reshape(-1, history.inputs) * state.dc_offset)
+
+
+def _signal_span(output: np.ndarray) -> tuple[int, int]:
     """Return the middle of where the energy is, clear of a burst's edges and the noise beside."""
     energy = np.cumsum(np.minimum(output.real**2, 2))
-    first, end = np.searchsorted(energy, np.array([0.1, 0.9]) * energy[-1])
-    return slice(max(int(first), int(end) - LONGEST_FIT), min(int(end) + 2, output.size))
-
-
-def _turned(record: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    return as_parts((record * np.exp(-1j * phases)).astype(np.complex64))
-
-
-def _complex_output(parts: np.ndarray, result: Equalized, sps: int) -> np.ndarray:
-    """Return z, whose real part is the result's rail."""
-    samples = from_parts(parts - result.dc_offset)
-    margin = abs(result.delay) * sps
-    filtered = np.pad(np.convolve(samples, from_parts(result.taps).conj()), margin)
-    return filtered[margin + result.delay * sps :: sps][: result.symbols.size]
+    first, last = np.searchsorted(energy, np.array([0.1, 0.9]) * energy[-1]).tolist()
+    return max(first, last - _MOST_JUDGED), min(last + 1, output.size - 1)

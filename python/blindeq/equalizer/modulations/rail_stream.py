@@ -1,11 +1,10 @@
 """The linear stream for one real rail, whose carrier has to come off ahead of the taps.
 
 With no signal, the carrier is a steady tone, which the line in the input's square retunes. The
-stored input is then turned to match, so that the search need not wait for more. With a signal, a
+stored input is then rotated to match, so that the search need not wait for more. With a signal, a
 loop follows the carrier.
 """
 
-import cmath
 import math
 from typing import Any
 
@@ -16,173 +15,197 @@ from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.starts import Steps
 from blindeq.equalizer.acquisition.window import Window
-from blindeq.equalizer.history import History
+from blindeq.equalizer.array.other_signals import OtherSignal
+from blindeq.equalizer.framing.training import Training
+from blindeq.equalizer.history import History, split
+from blindeq.equalizer.model.carrier_loop import new_loop, restart_loop
+from blindeq.equalizer.modulations import rail_loop
 from blindeq.equalizer.modulations.conversion import as_parts, from_parts
-from blindeq.equalizer.modulations.rail_loop import (
-    LARGEST_OUTPUT,
-    RAIL_LOOP,
-    dispersions,
-    error_weights,
-    standing_limit,
-    turn_rows,
-)
-from blindeq.equalizer.modulations.square_line import square_lines, strongest_phase
+from blindeq.equalizer.modulations.square_line import square_lines
+from blindeq.equalizer.segment import FilterState
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.linear import LinearStream
 from blindeq.equalizer.stream.states import Event
 
-_HOP = 128  # Rows for which the loop keeps its copy of the taps.
-_RESTING_HOP = 512  # The same while the taps hardly move, or there has long been nothing.
+# Symbols for which the loop keeps its copy of the taps. The longer hop is for taps that hardly
+# move, and for when there has long been no signal.
+_HOP, _LONG_HOP = 128, 512
 _LOOP_DELAY = 0.12  # The bandwidth times the taps' delay, which is inside the loop.
-_MOST_BANDWIDTH = 0.012  # Share of the row rate. Its jitter costs 0.1 dB.
-_SMOOTHING = 0.4  # A hop, of the dispersions and the reported frequency.
-_FEWEST_ROWS = 96  # In which the line is looked for.
-_FRESH_ROWS = 1024  # Rows after an onset in which the line is looked for at every hop.
-_LOOK_GROWTH = 0.3  # Share of the time since the onset that passes between looks.
-_LONGEST_OFF = 768  # Rows of a unipolar signal that may be off and still be data.
+_MOST_BANDWIDTH = 0.012  # Share of the symbol rate. Its jitter costs 0.1 dB.
+_SMOOTHING = 0.4  # For each hop, of the dispersions and the reported frequency.
+# The line is searched for in at least the first number of symbols. That is done at every hop for
+# the second number after an onset, and then after gaps of this share of the time since the onset.
+_FEWEST_SYMBOLS, _FRESH_SYMBOLS, _GAP_GROWTH = 96, 1024, 0.3
+_LONGEST_OFF = 768  # Symbols of a unipolar signal that may be off and still be data.
 _RETUNING_SIGMAS = 2.0  # A smaller error is not worth dropping a search for.
 
 
 class _FinderOnCarrier(SignalFinder):
     """Saves the effort of short searches while no line shows, to have it when one does."""
 
-    has_line = False
+    def __init__(self, finder: SignalFinder) -> None:
+        self.finder, self.has_line = finder, False
 
-    def unclaimed(self, history: History) -> History | None:
-        return history if self.has_line else None
+    def searchable(self, history: History, dc: np.ndarray) -> History | None:
+        return self.finder.searchable(history, dc) if self.has_line else None
 
     def search(
         self, window: Window, held_taps: np.ndarray, thorough: bool = False
     ) -> Steps[Finding | None]:
         if not self.has_line and window.count < window.settings.longest_search // 2:
             return None
-        return (yield from super().search(window, held_taps, thorough))
+        return (yield from self.finder.search(window, held_taps, thorough))
+
+    def review(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
+        return self.finder.review(window, taps)
 
 
 class RailStream(LinearStream):
-    """Takes samples as `as_parts` gives them. A `unipolar` rail's mean comes out positive."""
+    """Takes and describes complex samples and taps. A unipolar rail's mean comes out positive."""
 
     def __init__(
-        self,
-        settings: Settings,
-        taps: np.ndarray | None = None,
-        extra_history: int = 0,
-        *,
-        unipolar: bool = False,
+        self, settings: Settings, taps: np.ndarray | None, extra_history: int, finder: SignalFinder
     ) -> None:
-        self._gate = _FinderOnCarrier()
-        super().__init__(settings, taps, extra_history, self._gate)
-        self._unipolar = unipolar
-        self._loop: Any = np.zeros(1, RAIL_LOOP)[0]
-        self._loop["least_output"] = 0 if unipolar else -LARGEST_OUTPUT
-        # The hop's samples, after those that the taps still reach.
-        self._reach = settings.span * settings.sps
-        self._turned = np.zeros(self._reach + _RESTING_HOP * settings.sps, np.complex64)
-        self._loop_taps = from_parts(self.taps).conj()
-        self._hop_start, self._hop_rows, self._rows_turned = 0, _HOP, 0
-        self._dispersions, self._frequency, self._phase = np.full(2, 2.0), 0.0, 0.0
-        self._next_look = 0
+        self._gate, self._inputs = _FinderOnCarrier(finder), settings.inputs
+        real_taps = None if taps is None else as_parts(taps.T.conj()).T
+        super().__init__(settings.for_taps, real_taps, extra_history, self._gate)
+        self._unipolar, self._loop = settings.modulation.unipolar, new_loop(0.0)
+        self._phase_detector: Any = np.zeros(1, rail_loop.PHASE_DETECTOR)[0]
+        self._phase_detector["least_output"] = 0 if self._unipolar else -rail_loop.LARGEST_OUTPUT
+        # The hop's samples, after the periods that the taps still reach, and the hop's carrier.
+        shape = settings.span + _LONG_HOP, settings.sps * settings.inputs
+        self._derotated, self._phasors = np.zeros(shape, np.complex64), np.ones(_LONG_HOP, "F")
+        self._loop_taps = from_parts(self.filter.taps).conj()
+        self._hop_start, self._hop_length, self._hop_derotated = 0, _HOP, 0
+        self._dispersions, self._frequency, self._hop_phasor = np.full(2, 2.0), 0.0, 1 + 0j
+        self._next_line_search = 0
 
     def advance(
-        self,
-        samples: np.ndarray,
-        symbols: np.ndarray,
-        *,
-        carrier: np.ndarray | None = None,
-        stop_at_new_taps: bool = False,
-        stop_at_new_state: bool = False,
-    ) -> int:
-        sps, done = self.settings.sps, 0
-        before, state = (self.locked, self.slips), self.state
-        tap_changes = int(self.filter.clock["tap_changes"])
+        self, samples: np.ndarray, stop_at_new_taps: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, None]:
+        stream, span, done = self.filter, self.settings.span, 0
+        seen, symbols = np.empty_like(samples), np.empty(len(samples), np.complex64)
+        before, tap_changes = self.status, int(stream.clock["tap_changes"])
         while done < symbols.size:
-            row, earlier = self.filter.now - self._hop_start, self.state
-            end = min(row + symbols.size - done, self._hop_rows)
-            self._turn(samples[(done + self._rows_turned - row) * sps :], end)
-            done += super().advance(
-                as_parts(self._turned[self._reach + row * sps : self._reach + end * sps]),
-                symbols[done : done + end - row],
-                stop_at_new_taps=stop_at_new_taps,
-                stop_at_new_state=True,
+            first, state = stream.now - self._hop_start, self.state
+            end = min(first + min(symbols.size - done, stream.make_room()), self._hop_length)
+            self._derotate(samples[done + self._hop_derotated - first :], end)
+            self._input_carrier[stream.row(stream.now) :][: end - first] = self._phasors[first:end]
+            part = self._derotated[span + first : span + end]
+            made = super().advance(as_parts(part), stop_at_new_taps)[1]
+            seen[done : done + made.size], symbols[done : done + made.size] = (
+                part[: made.size],
+                made,
             )
-            hop_ended = self.filter.now == self._hop_start + self._hop_rows
-            if self._unipolar and (hop_ended or self.state is not earlier):
+            done += made.size
+            hop_ended = stream.now == self._hop_start + self._hop_length
+            if self._unipolar and (hop_ended or self.state is not state):
                 self._check_mean()
             if hop_ended:
-                self._next_hop()
-            new_taps = stop_at_new_taps and self.filter.clock["tap_changes"] != tap_changes
-            new_state = stop_at_new_state and self.state is not state
-            if new_taps or new_state or (self.locked, self.slips) != before:
+                self._derotated[:span] = self._derotated[end : end + span]
+                self._begin_hop(self._complex_output(self._hop_length))
+            new_taps = stop_at_new_taps and stream.clock["tap_changes"] != tap_changes
+            if new_taps or self.status != before:
                 break
-        return done
+        return seen[:done], symbols[:done], None
+
+    def take_training(self, training: Training) -> None:
+        """The loop knew nothing of this signal, so the word's samples are stored afresh."""
+        stream, count = self.filter, len(training.samples)
+        stream.set_dc(np.zeros_like(stream.dc))
+        latest = slice(stream.row(stream.now) - count, stream.row(stream.now))
+        stream.history.by_column()[:, :, latest] = split(as_parts(training.samples).T)
+        stream.set_dc(training.window.dc)
+        self._derotated[: self.settings.span] = training.samples[-self.settings.span :]
+        self._frequency, self._gate.has_line = training.frequency, True
+        restart_loop(self._loop, 1, training.frequency)
+        super().take_training(training._replace(frequency=0.0))
+        output = self._complex_output(training.window.count)
+        self._dispersions = rail_loop.dispersions(output)
+        self._begin_hop(output)
+
+    def describe(self) -> FilterState:
+        state = super().describe()
+        return state._replace(
+            taps=(from_parts(state.taps.T).T * self._hop_phasor).conj(),
+            carrier_offset=self._frequency / (2 * math.pi),
+            dc_offset=from_parts(state.dc_offset),
+        )
+
+    def stored_input(self, count: int) -> np.ndarray:
+        return from_parts(super().stored_input(count))
+
+    def as_other_signal(self) -> OtherSignal:
+        stream, count = self.filter, self.settings.faint_search
+        carrier = self._input_carrier[: stream.row(stream.now)][-count:].copy()
+        return OtherSignal(stream.taps.copy(), carrier, stream.now - count, self._frequency)
 
     @property
-    def carrier_offset(self) -> float:
-        return self._frequency / (2 * math.pi)
+    def _input_carrier(self) -> np.ndarray:
+        return np.asarray(self.filter.history.carrier)
 
-    @property
-    def carrier_phasor(self) -> complex:
-        """The carrier as the latest hop began."""
-        return cmath.exp(1j * self._phase)
+    def _derotate(self, samples: np.ndarray, end: int) -> None:
+        """Take the carrier off the hop's periods up to `end`. An event may leave some unused."""
+        if end > (first := self._hop_derotated):
+            loop = self._loop.base, self._phase_detector.base, self._loop_taps
+            at, flat = (self.settings.span + first) * samples.shape[1], self._derotated.reshape(-1)
+            rail_loop.derotate(
+                *loop, samples[: end - first], self._inputs, flat, at, self._phasors[first:]
+            )
+            self._hop_derotated = end
 
-    def _turn(self, samples: np.ndarray, end: int) -> None:
-        """Take the carrier off the hop's rows up to `end`. An event may leave some for later."""
-        first, sps = self._rows_turned, self.settings.sps
-        if end > first:
-            parts, at = samples[: (end - first) * sps], self._reach + first * sps
-            turn_rows(self._loop.base, self._loop_taps, parts, self._turned, at, sps)
-            self._rows_turned = end
-
-    def _complex_output(self, rows: int) -> np.ndarray:
-        """Return z for the latest rows, as the present taps make it."""
-        taps = (from_parts(self.filter.taps).conj()[:, None] * (1, 1j)).ravel()
-        output = self.filter.output_of(taps, 0, rows).astype(complex)
+    def _complex_output(self, count: int) -> np.ndarray:
+        """Return z for the latest symbols, as the present taps make it."""
+        stream = self.filter
+        output = stream.output_of(rail_loop.complex_taps(stream.taps), 0, count).astype(complex)
         # A sudden rise in level can overflow single precision.
         return output if np.isfinite(output).all() else np.zeros_like(output)
 
-    def _next_hop(self) -> None:
-        """Set the loop for the next hop by what this one has shown."""
-        output = self._complex_output(self._hop_rows)
-        loop, settings, state, now = self._loop, self.settings, self.state, self.filter.now
-        end = self._hop_rows * settings.sps
-        self._turned[: self._reach] = self._turned[end : end + self._reach]
-        self._dispersions += _SMOOTHING * (dispersions(output) - self._dispersions)
-        limit = standing_limit(self._dispersions[1])
+    def _begin_hop(self, output: np.ndarray) -> None:
+        """Set the loop for the next hop by what the latest `output` has shown."""
+        loop, detector, settings = self._loop, self._phase_detector, self.settings
+        stream, state = self.filter, self.state
+        self._dispersions += _SMOOTHING * (rail_loop.dispersions(output) - self._dispersions)
+        limit = rail_loop.derotated_limit(self._dispersions[1])
         self.limit_lock_threshold(limit)
         if state.is_locked:
             self._frequency += _SMOOTHING * (float(loop["frequency"]) - self._frequency)
-        # On a closed eye the loop would only blur the input that is being searched.
-        loop["steers"] = state.is_tracking or self._dispersions[0] < limit
+        # On a closed eye the loop would only smear the input that is being searched.
+        detector["steers"] = state.is_tracking or self._dispersions[0] < limit
         # A signal that searches have long failed on is weak, and is best left at its own phase.
-        is_weak = self._gate.has_line and self.filter.clean_rows > _FRESH_ROWS
-        closed = loop["steers"] or state.is_frozen or is_weak
-        if not loop["steers"]:
-            loop["frequency"] = self._frequency
-            self._look()
-        loop["decision_weight"], loop["costas_weight"] = error_weights(output)
-        self._phase = loop["phase"] = loop["phase"] % (2 * math.pi)
-        self._loop_taps = from_parts(self.filter.taps).conj()
-        delay = max(int(np.abs(self._loop_taps).argmax()) / settings.sps, settings.span / 2)
-        loop["bandwidth"] = closed * _LOOP_DELAY / max(delay, _LOOP_DELAY / _MOST_BANDWIDTH)
+        is_stale = stream.clean_rows > _FRESH_SYMBOLS
+        is_closed = detector["steers"] or state.is_frozen or (self._gate.has_line and is_stale)
+        if not detector["steers"]:
+            self._search_line()
+            restart_loop(loop, loop["phasor"], self._frequency)
+        detector["decision_weight"], detector["costas_weight"] = rail_loop.error_weights(output)
+        self._hop_phasor, self._loop_taps = complex(loop["phasor"]), from_parts(stream.taps).conj()
+        strongest = int(np.abs(self._loop_taps).argmax()) // self._inputs / settings.sps
+        delay = max(strongest, settings.span / 2, _LOOP_DELAY / _MOST_BANDWIDTH)
+        loop["bandwidth"] = is_closed * _LOOP_DELAY / delay
         if self._unipolar and state.is_tracking:
             self._follow_mean(output.real[-_HOP:])
-        loop["dc"] = self._loop_taps.sum() * from_parts(self.filter.dc)[0]
-        still = state.is_tracking and self.memory > settings.rows(tuning.REVIEW_ROWS)
-        self._hop_start, self._rows_turned = now, 0
-        idle = not (closed or self._gate.has_line) and self.filter.clean_rows > _FRESH_ROWS
-        self._hop_rows = _RESTING_HOP if idle or (still and self._dispersions[0] < limit) else _HOP
+        detector["dc"] = np.sum(self._loop_taps.reshape(-1, self._inputs) * from_parts(stream.dc))
+        is_still = state.is_tracking and self.memory > settings.rows(tuning.REVIEW_ROWS)
+        is_idle = is_stale and not (is_closed or self._gate.has_line)
+        is_long = is_idle or (is_still and self._dispersions[0] < limit)
+        self._hop_start, self._hop_derotated = stream.now, 0
+        self._hop_length = _LONG_HOP if is_long else _HOP
 
-    def _look(self) -> None:
-        """Look for the line if it is time to, and retune to it."""
+    def _search_line(self) -> None:
+        """Search for the carrier's line if it is time to, and retune to it."""
         stream, settings = self.filter, self.settings
-        rows = min(stream.clean_rows + settings.span, settings.longest_search)
-        if stream.now < self._next_look and rows > _FRESH_ROWS:
+        count = min(stream.clean_rows + settings.span, settings.longest_search)
+        if stream.now < self._next_line_search and count > _FRESH_SYMBOLS:
             return
-        self._next_look = stream.now + max(int(_LOOK_GROWTH * rows), 0)
-        if rows < _FEWEST_ROWS:
+        self._next_line_search = stream.now + max(int(_GAP_GROWTH * count), 0)
+        if count < _FEWEST_SYMBOLS:
             return
-        samples = from_parts(stream.recent(rows)[0].T)
-        lines = square_lines(strongest_phase(samples, settings.sps), removed=self._frequency)
+        first, lines = stream.row(stream.now) - count + settings.span, []
+        latest = stream.history.excerpt(first, count - settings.span)
+        if history := self._gate.finder.searchable(latest, stream.dc):
+            history.subtract(-stream.dc)
+            lines = square_lines(history, removed=self._frequency)
         line, had_line = lines[0] if lines and lines[0].is_certain else None, self._gate.has_line
         self._gate.has_line = line is not None
         retunes = line is not None and abs(line.frequency) > _RETUNING_SIGMAS * line.error
@@ -190,43 +213,36 @@ class RailStream(LinearStream):
             self._retune(line.frequency)
         if line and self._unipolar and (retunes or not self.has_good_taps):
             # Taps too faint to be tracked come with no mean of their own.
-            stream.set_dc(
-                stream.recent(rows)[0].reshape(-1, 2, rows).mean(axis=(0, 2), dtype=complex)
-            )
+            parts = stream.stored_input(count).reshape(-1, settings.inputs)
+            stream.set_dc(parts.mean(axis=0, dtype=complex))
         if line and (retunes or not had_line):
             self.search_afresh()
 
     def _retune(self, change: float) -> None:
         """Raise the carrier's frequency, for the stored input too."""
-        stream, sps = self.filter, self.settings.sps
-        # A rail cannot tell half a turn a row from none.
+        stream, settings = self.filter, self.settings
+        # A rail cannot tell half a circle for each symbol from none.
         frequency = (self._frequency + change + math.pi / 2) % math.pi - math.pi / 2
         change, self._frequency = frequency - self._frequency, frequency
-        self._loop["frequency"] = frequency
-        stream.set_dc(np.zeros(2, complex))
-        stored = stream.history.by_column()[0, :, : stream.row(stream.now)]
-        stored = stored[:, -2 * self.settings.longest_search :]
-        times = np.arange(-stored.shape[1], 0) + np.arange(sps)[:, None] / sps
-        turned = (stored[::2] + 1j * stored[1::2]) * np.exp(-1j * change * times)
-        stored[::2], stored[1::2] = turned.real, turned.imag
-        self._turned[: self._reach] = turned[:, -self.settings.span :].T.ravel()
+        stream.set_dc(np.zeros_like(stream.dc))
+        end = stream.row(stream.now)
+        latest = slice(max(end - 2 * settings.longest_search, 0), end)
+        carrier = np.exp(1j * change * np.arange(latest.start - end, 0))
+        rail_loop.rotate_history(stream.history.by_column()[:, :, latest], carrier, settings.sps)
+        self._input_carrier[latest] *= carrier
+        self._derotated[: settings.span] = self.stored_input(settings.span)
 
     def _follow_mean(self, rail: np.ndarray) -> None:
         """The mean moves with the channel, and shows as the mean error of the decisions."""
-        gains, errors = self.filter.taps.real.reshape(-1, 2).sum(axis=0), rail - np.sign(rail)
+        stream, errors = self.filter, rail - np.sign(rail)
+        gains = stream.taps.real.reshape(-1, stream.dc.size).sum(axis=0)
         if errors.mean() ** 2 * errors.size > tuning.MEAN_SIGMAS**2 * errors.var():
-            self.filter.set_dc(self.filter.dc + errors.mean() * gains / (gains @ gains + 1e-300))
+            stream.set_dc(stream.dc + errors.mean() * gains / (gains @ gains + 1e-300))
 
     def _check_mean(self) -> None:
         """Keep the mean positive. Always off is silence, though it has the level of a symbol."""
-        stream = self.filter
-        if not self.frozen and is_inverted(stream.taps, stream.dc):
+        if not self.frozen and rail_loop.is_inverted(self.filter.taps, self.filter.dc):
             self.invert()
-        claims_signal = self.state.is_tracking or self.locked
-        if claims_signal and self._complex_output(_LONGEST_OFF).real.max() < 0:
+        has_signal = self.state.is_tracking or self.locked
+        if has_signal and self._complex_output(_LONGEST_OFF).real.max() < 0:
             self.handle(Event.LOST)
-
-
-def is_inverted(taps: np.ndarray, dc: np.ndarray) -> bool:
-    """Return whether a rail's taps turn its mean negative."""
-    return bool((taps.reshape(-1, 2) * dc).real.sum() < 0)

@@ -10,8 +10,6 @@ be those of symbols that it had not seen, and K is the spacing at which they are
 Wahba, "Smoothing noisy data with spline functions", 1979: generalised cross-validation).
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -21,52 +19,83 @@ from scipy import linalg
 from scipy.linalg import blas
 
 from blindeq.dsp.fir import usable_samples
-from blindeq.equalizer.carrier import find_carrier, without_phase_noise
-from blindeq.equalizer.detection.channel_fit import without_impulses
-from blindeq.equalizer.offline.runs import Run
-from blindeq.equalizer.result import Equalized
+from blindeq.equalizer.history import joined, split
+from blindeq.equalizer.model.carrier import find_carrier, phase_noise
+from blindeq.equalizer.model.channel import without_impulses
+from blindeq.equalizer.model.quality import dispersion_of
+from blindeq.equalizer.segment import Segment, join
 from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.stage import Stage
 
+_FITTED_SYMBOLS = 4096
 _CLOSEST_KNOTS = 4  # Symbols a tap. The fit's own noise then costs 1.2 dB.
 _MOST_TAPS = 128  # Time grows with their square, and so many are of use on still channels only.
 _MOVING = 1.1  # Ratio of the gradient's energies. In 4096 symbols, chance has a deviation of 0.04.
 _ANOTHER_ROUND = 0.9  # Ratio of errors. A fit this much better has mended decisions too.
 _MOST_FITS = 10
 # A fit takes three times as long as tracking. One that gains under 0.1 dB, by this ratio of errors,
-# is followed by a rest, which doubles up to this many pieces.
-_WORTHWHILE, _LONGEST_REST = 0.977, 31
+# is followed by a pause, which doubles up to this many segments.
+_WORTHWHILE, _LONGEST_PAUSE = 0.977, 31
 _LOADING = 1e-7  # Share of the power. A pattern, or an empty band, leaves some taps free.
 
 
-def with_moving_taps(runs: Iterable[Run], settings: Settings) -> Iterator[Equalized]:
-    """Yield the runs' pieces, with the locked ones equalized again where that is better."""
-    rest = resting = 0
-    for samples, piece in runs:
-        # For the symbols at the ends, the taps reach past the piece's samples.
-        inner = slice(max(settings.span - piece.delay, 0), piece.symbols.size - max(piece.delay, 0))
-        is_long = inner.stop - inner.start >= 2 * _CLOSEST_KNOTS * settings.total_taps
-        if not piece.locked:
-            rest = resting = 0
-        elif resting:
-            resting -= 1
-        elif is_long and settings.total_taps <= _MOST_TAPS:
-            tracked = _decided(piece.symbols[inner], settings)
-            best = _best_output(_rows(samples, piece, inner, settings), tracked, settings)
+class MovingTaps(Stage):
+    """Joins a tracker's segments into long ones, and equalizes them again where that is better."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._pause, self._pausing = settings.for_taps, 0, 0
+        self._waiting: list[Segment] = []
+
+    def process(self, segment: Segment) -> list[Segment]:
+        waiting = self._waiting
+        is_due = waiting and (
+            segment.has_signal != waiting[0].has_signal
+            or segment.start - waiting[0].start >= _FITTED_SYMBOLS
+        )
+        done = self.finish() if is_due else []
+        self._waiting.append(segment)
+        return done
+
+    def finish(self) -> list[Segment]:
+        if not self._waiting:
+            return []
+        settings, segment, self._waiting = self._settings, join(self._waiting), []
+        if not segment.has_signal:
+            self._pause = self._pausing = 0
+            return [segment]
+        if settings.carrier_recovery:
+            phasors = phase_noise(segment.symbols, settings.alphabet.decide(segment.symbols))
+            segment.symbols[:] *= phasors.conj()
+            segment.carrier[:] *= phasors
+        if self._pausing:
+            self._pausing -= 1
+        elif settings.total_taps <= _MOST_TAPS and not settings.real_taps:
+            self._refit(segment)
+        return [
+            segment._replace(filter=segment.filter._replace(cost=dispersion_of(segment.symbols)))
+        ]
+
+    def _refit(self, segment: Segment) -> None:
+        settings, delay = self._settings, segment.filter.delay
+        # For the symbols at the ends, the taps reach past the segment's samples.
+        inner = slice(max(settings.span - delay, 0), segment.size - max(delay, 0))
+        if inner.stop - inner.start >= 2 * _CLOSEST_KNOTS * settings.total_taps:
+            tracked = _decided(segment.symbols[inner], settings)
+            best = _best_output(_data_matrix(segment, inner, settings), tracked, settings)
             is_worthwhile = best.error < _WORTHWHILE * tracked.error
-            rest = resting = 0 if is_worthwhile else min(2 * rest + 1, _LONGEST_REST)
-            symbols = piece.symbols.copy()
-            symbols[inner] = best.symbols
-            piece = replace(piece, symbols=symbols)
-        yield piece
+            self._pause = 0 if is_worthwhile else min(2 * self._pause + 1, _LONGEST_PAUSE)
+            self._pausing, segment.symbols[inner] = self._pause, best.symbols
 
 
-def _rows(samples: np.ndarray, piece: Equalized, inner: slice, settings: Settings) -> np.ndarray:
+def _data_matrix(segment: Segment, inner: slice, settings: Settings) -> np.ndarray:
     """Return the samples under the taps for each inner symbol, less the carrier's frequency."""
-    values = without_impulses(usable_samples(samples) - piece.dc_offset).reshape(len(samples), -1)
-    first, count = (inner.start + piece.delay) * settings.sps + 1, inner.stop - inner.start
-    rows = sliding_window_view(values[first - settings.num_taps :], settings.num_taps, axis=0)
-    turns = np.exp(-2j * np.pi * piece.carrier_offset * np.arange(count))
-    return rows[:: settings.sps][:count].reshape(count, -1) * turns[:, None]
+    state, count = segment.filter, inner.stop - inner.start
+    samples = usable_samples(segment.samples).reshape(-1, settings.inputs) - state.dc_offset
+    samples = joined(without_impulses(split(samples.T))).T
+    first = (inner.start + state.delay) * settings.sps + 1
+    under = sliding_window_view(samples[first - settings.num_taps :], settings.num_taps, axis=0)
+    phasors = np.exp(-2j * np.pi * state.carrier_offset * np.arange(count))
+    return under[:: settings.sps][:count].reshape(count, -1) * phasors[:, None]
 
 
 class _Output(NamedTuple):
@@ -75,25 +104,25 @@ class _Output(NamedTuple):
     error: float
 
 
-def _best_output(rows: np.ndarray, tracked: _Output, settings: Settings) -> _Output:
+def _best_output(matrix: np.ndarray, tracked: _Output, settings: Settings) -> _Output:
     """Try one straight line, and if that leaves movement, knots from the closest up."""
 
     def fit(spacing: int) -> _Output:
-        symbols = _cross_validated(rows, best.decisions, spacing)
+        symbols = _cross_validated(matrix, best.decisions, spacing)
         # Least squares shrinks a noisy output, and the stream's is at unit power.
         symbols *= np.linalg.norm(tracked.symbols) / (np.linalg.norm(symbols) + 1e-30)
         if settings.carrier_recovery:
-            symbols = without_phase_noise(settings.alphabet, symbols)
+            symbols *= phase_noise(symbols, settings.alphabet.decide(symbols)).conj()
         return _decided(symbols, settings)
 
     best = tracked
-    straight = fit(len(rows))
-    moves = _shows_movement(rows, best.decisions, straight.symbols)
+    straight = fit(len(matrix))
+    moves = _shows_movement(matrix, best.decisions, straight.symbols)
     best = min(best, straight, key=attrgetter("error"))
-    spacing, closer_error = _CLOSEST_KNOTS * rows.shape[1], np.inf
+    spacing, closer_error = _CLOSEST_KNOTS * matrix.shape[1], np.inf
     for _ in range(_MOST_FITS if moves else 0):
         output = fit(spacing)
-        if output.error > closer_error or spacing > len(rows):
+        if output.error > closer_error or spacing > len(matrix):
             break
         if output.error > _ANOTHER_ROUND * best.error:
             spacing, closer_error = 2 * spacing, output.error
@@ -103,31 +132,29 @@ def _best_output(rows: np.ndarray, tracked: _Output, settings: Settings) -> _Out
 
 def _decided(symbols: np.ndarray, settings: Settings) -> _Output:
     alphabet, symbols = settings.alphabet, symbols.astype(complex)
-    if alphabet.points is None:
-        decisions = np.exp(1j * np.angle(symbols))
-    else:
-        carrier = 1 if settings.carrier_recovery else find_carrier(alphabet, symbols).phasors
-        decisions = alphabet.decide(symbols * np.conj(carrier)) * carrier
+    has_carrier = alphabet.has_points and not settings.carrier_recovery
+    carrier = find_carrier(alphabet, symbols).phasors if has_carrier else 1
+    decisions = alphabet.decide(symbols * np.conj(carrier)) * carrier
     # A geometric mean, or a little silence beside a burst would outweigh all of the burst.
     squares = np.abs(symbols - decisions) ** 2
     error = np.exp(np.mean(np.log(squares + np.median(squares) + 1e-30)))
     return _Output(symbols, decisions, float(error))
 
 
-def _shows_movement(rows: np.ndarray, decisions: np.ndarray, symbols: np.ndarray) -> bool:
+def _shows_movement(matrix: np.ndarray, decisions: np.ndarray, symbols: np.ndarray) -> bool:
     """Return whether the gradients X^H e of four blocks in a row add up to more than by chance."""
-    size = rows.shape[1]
-    count = len(rows) // (4 * size) * 4 * size
+    size = matrix.shape[1]
+    count = len(matrix) // (4 * size) * 4 * size
     errors = decisions - symbols
     errors -= symbols * np.vdot(symbols, errors) / (np.vdot(symbols, symbols) + 1e-30)
     errors = errors[:count].conj().reshape(-1, 4, 1, size)
-    gradients = errors @ rows[:count].reshape(-1, 4, size, size)
+    gradients = errors @ matrix[:count].reshape(-1, 4, size, size)
     return bool(np.sum(abs(gradients.sum(axis=1)) ** 2) > _MOVING * np.sum(abs(gradients) ** 2))
 
 
-def _cross_validated(rows: np.ndarray, decisions: np.ndarray, spacing: int) -> np.ndarray:
-    """Return the output of the best taps with knots at least about `spacing` rows apart."""
-    count, size = rows.shape
+def _cross_validated(matrix: np.ndarray, decisions: np.ndarray, spacing: int) -> np.ndarray:
+    """Return the output of the best taps with knots at least about `spacing` symbols apart."""
+    count, size = matrix.shape
     segments = max(count // spacing, 1)
     length = -(-count // segments)
     rise = np.arange(length) / length
@@ -139,7 +166,7 @@ def _cross_validated(rows: np.ndarray, decisions: np.ndarray, spacing: int) -> n
     right, designs = np.zeros(band.shape[1], complex), []
     for k, first in enumerate(range(0, count, length)):
         part = slice(first, first + length)
-        design = (rows[part, None] * hats[: count - first]).reshape(-1, 2 * size)
+        design = (matrix[part, None] * hats[: count - first]).reshape(-1, 2 * size)
         band[row - column, k * size + column] += blas.zherk(1, design.T, lower=True)[row, column]
         right[k * size : (k + 2) * size] += decisions[part].conj() @ design
         designs.append(design)

@@ -1,14 +1,11 @@
-"""Equalizing a record of any length through a channel that moves, in bounded memory.
+"""A linear filter that goes back over the start of each signal, in memory that does not grow.
 
-A stream runs over the record. While it tracks, its own output is final. While it does not, the
+A stream runs over the input. While it tracks, its own output is final. While it does not, the
 latest symbols are held back; once it has settled on a signal, its taps are run back over them.
 A burst that is over before the stream has locked gets taps of its own.
 """
 
-import math
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,341 +13,268 @@ from blindeq.dsp.power_edges import SPAN, loud_spans
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.refinement import refine
-from blindeq.equalizer.carrier import extended_carrier, without_phase_noise
-from blindeq.equalizer.offline.moving_taps import with_moving_taps
-from blindeq.equalizer.offline.runs import runs_of
-from blindeq.equalizer.offline.static import StaticChannelFit
-from blindeq.equalizer.result import Equalized, dc_as_reported, dispersion_of
-from blindeq.equalizer.settings import Settings
-from blindeq.equalizer.stream.linear import LinearStream
+from blindeq.equalizer.model.carrier import extended_carrier
+from blindeq.equalizer.model.targets import DECISIONS
+from blindeq.equalizer.offline.still_outputs import still_outputs
+from blindeq.equalizer.segment import Mark, Segment
+from blindeq.equalizer.settings import Form, Settings
+from blindeq.equalizer.stage import Stage
 from blindeq.equalizer.stream.states import State
-from blindeq.equalizer.targets import DECISIONS
+from blindeq.equalizer.stream.tracking import TrackingFilter
 
-# Short windows flatter themselves, so following the channel has to win clearly.
-_MOVING_ADVANTAGE = 0.75
-SHORTEST_MOVING = 24  # Symbols a tap. A shorter record keeps one set of taps.
-_PIECE_SYMBOLS = 4096
-_STEP = 1024  # symbols after which output is released, if nothing else has happened
-# Symbols. A disturbance in the last third of a block may show only at the end of the next one.
+# All in symbols. Output is released this often if nothing else has happened. An eager filter does
+# that twice as often without a signal, and with one at the end of each call or after the longest.
+_STEP, _LONGEST_STEP = 1024, 4096
+# A disturbance in the last third of a block may show only at the end of the next one.
 _LATEST_NOTICE = tuning.LONGEST_BLOCK * 4 // 3
-_LOCKED_LAG = _LATEST_NOTICE + tuning.BLOCK // 2  # Older output stands.
-_CLEAN_BLOCK = 32  # symbols
-# Of the error at which decisions are trusted. A block of junk stays three deviations above it.
+_LOCKED_LAG = _LATEST_NOTICE + tuning.BLOCK // 2  # Older output is final.
+_CLEAN_BLOCK = 32
+# Of the error at which decisions are trusted. A closed eye stays three deviations above it.
 _CLEAN_SHARE = 0.8
 _BURST_MARGIN = 24  # Symbols around a burst, which hold the echoes of its outermost ones.
 # Symbols without lock between two signals that abut, since timing and phase need not carry on.
 _BREAK = 2
 
 
-class FixedLagSmoother:
+class SmoothingFilter(Stage):
     """A stream whose output is written late. Times count the stream's output symbols.
 
-    eager: wait less for a lock, take clean output for final at once, and end each `push` with all
-        that is final. The pieces' sizes then depend on the chunks, but the symbols do not.
+    In a live receiver it is eager: it waits less for a lock, and takes clean output for final at
+    once. The sizes of its segments then depend on the input's, so it is not eager ahead of a stage
+    that works on whole segments.
     """
 
     def __init__(
-        self, settings: Settings, finder: SignalFinder | None = None, *, eager: bool = False
+        self, settings: Settings, output: int = 0, finder: SignalFinder | None = None
     ) -> None:
-        self._settings, self._eager = settings, eager
-        searched = settings.longest_search // (3 if eager else 1)
+        self._plain, self._settings, self._output = settings, settings.for_taps, output
+        works_on_segments = settings.detector != "linear" or not settings.alphabet.has_points
+        self._is_eager = settings.form is Form.RECEIVER and not works_on_segments
+        searched = self._settings.longest_search // (3 if self._is_eager else 1)
         self._patience = searched + 2 * tuning.LONGEST_BLOCK
-        self.stream = self._new_stream(self._patience + 2 * _STEP, finder)
-        self._leftover = np.zeros((0, settings.inputs), np.complex64)
-        self._held = np.zeros(0, np.complex64)  # the output from `_written` on
-        self._written = 0
+        self._tracking = TrackingFilter(settings, output, finder, self._patience + 2 * _STEP)
+        self.stream = self._tracking.stream
+        # The output from `_written` on, with its carrier, and the samples from its first one on.
+        self._symbols, self._carrier = np.zeros((2, 0), np.complex64)
+        self._samples = np.zeros((settings.delay, settings.sps * settings.inputs), np.complex64)
+        self._written = self._signal_start = self._slips = 0
         # Output before `_good_until` came from tracking, and is described by `_good`.
-        self._good_until, self._good = 0, self._description()
-        self._following = False
+        self._good_until, self._good = 0, self.stream.describe()
+        self._following = self._had_signal = False
         self._settled_at = self._bursts_tried_until = self._finds = 0
         # The ends of the latest block that was judged, of the latest poor one, and of clean output.
         self._judged_until = self._poor_until = self._clean_until = 0
-        # An output among others may not take whatever signal a burst holds.
-        self._fits_bursts = finder is None
-        # The symbols of the record at which the timing jumped, for whoever wants to take them.
-        self.slips: deque[int] = deque(maxlen=_PIECE_SYMBOLS)
+        self._slip_times: deque[int] = deque()
+        self._marks: list[Mark] = []
 
-    @classmethod
-    def still(cls, samples: np.ndarray, settings: Settings) -> Equalized:
-        """Equalize a record of such samples as this class takes, with one set of taps."""
-        return StaticChannelFit(samples, settings).solve()
-
-    def push(self, samples: np.ndarray) -> list[Equalized]:
-        """Take samples, and return the pieces of output that are now final."""
-        settings, stream, pieces = self._settings, self.stream, []
-        samples = np.concatenate([self._leftover, samples.reshape(-1, settings.inputs)])
-        while len(samples) >= settings.sps:
-            now = stream.filter.now
-            step = _STEP if not self._eager else _PIECE_SYMBOLS if self._following else _STEP // 2
+    def process(self, segment: Segment) -> list[Segment]:
+        stream, samples, released = self.stream, segment.samples.copy(), []
+        while len(samples):
+            now, before = stream.filter.now, stream.state
+            step = _LONGEST_STEP if self._following else _STEP // 2
+            step = step if self._is_eager else _STEP
             stop = (now // step + 1) * step
             stop = min(stop, self._settled_at) if self._settled_at > now else stop
-            symbols = np.empty(min(stop - now, len(samples) // settings.sps), np.complex64)
-            before, slips = stream.state, stream.slips
-            made = stream.advance(samples, symbols, stop_at_new_state=True)
-            self._held = np.append(self._held, symbols[:made])
-            samples = samples[made * settings.sps :]
-            if stream.slips != slips:
-                self.slips.append(now + made - settings.delay)
+            made = self._step(samples[: stop - now])
+            samples, now = samples[made:], now + made
             if before.is_frozen and stream.state is not before:
                 # Up to the block that changed it, the lock was as it had been.
-                self._good_until = now + made if before.is_locked else self._good_until
-                pieces += self._release(now + made)
-            if now + made == stop or stream.state is not before:
-                pieces += self._review()
-        self._leftover = samples.copy()
-        is_due = self._eager and (self._following or stream.frozen)
-        return pieces + (self._review() if is_due else [])
+                self._good_until = now if before.is_locked else self._good_until
+                released += self._release(now)
+            if now == stop or stream.state is not before:
+                released += self._release_what_is_final()
+        is_due = self._is_eager and (self._following or stream.frozen)
+        return released + (self._release_what_is_final() if is_due else [])
 
-    def finish(self) -> list[Equalized]:
-        """End the record, and return all that was held back."""
-        settings, stream, pieces = self._settings, self.stream, []
+    def finish(self) -> list[Segment]:
+        settings, stream, released = self._plain, self.stream, []
         if stream.state is State.LOCKED and not self._following:
-            pieces += self._run_back()
-        following, stream.frozen = self._following, True
-        silence = np.tile(stream.filter.dc.astype(np.complex64), (settings.delay * settings.sps, 1))
-        tail, done = np.empty(settings.delay, np.complex64), 0
-        while done < tail.size:
-            done += stream.advance(silence[done * settings.sps :], tail[done:])
-        self._held, now = np.append(self._held, tail), stream.filter.now
-        if following:
+            released += self._run_back()
+        stream.frozen = True
+        dc = stream.describe().dc_offset.astype(np.complex64)
+        silence = np.tile(dc, (settings.delay, settings.sps))
+        while len(silence):
+            silence = silence[self._step(silence) :]
+        now = stream.filter.now
+        if self._following:
             self._good_until = now
         else:
-            pieces += self._finished_bursts(self._loud_spans(), now)
-        return pieces + self._release(now)
+            released += self._finished_bursts(self._loud_spans(), now)
+        return released + self._release(now)
 
     def relearn(self) -> None:
-        """Acquire afresh, without dropping the symbols that are held back."""
         self.stream.relearn()
         if self._following:
             self._following, self._good_until = False, self.stream.filter.now
 
-    def _new_stream(self, extra_history: int, finder: SignalFinder | None) -> LinearStream:
-        return LinearStream(self._settings, extra_history=extra_history, finder=finder)
+    def freeze(self, frozen: bool) -> None:
+        self.stream.frozen = frozen
 
-    def _fit_burst(self, samples: np.ndarray) -> Equalized:
-        return self.still(samples, self._settings)
+    def _step(self, samples: np.ndarray) -> int:
+        """Run the stream up to its next event, hold what it makes, and return how much that is."""
+        slips, made = self.stream.slips, self._tracking.step(samples)
+        self._symbols = np.concatenate([self._symbols, made.symbols])
+        self._carrier = np.concatenate([self._carrier, made.carrier])
+        self._samples = np.concatenate([self._samples, made.samples])
+        if made.slips != slips:
+            self._slip_times.append(self.stream.filter.now)
+        # Running the taps back makes better symbols than those of the training.
+        self._marks += [Mark(mark.start) for mark in made.marks]
+        return made.size
 
-    def _review(self) -> list[Equalized]:
+    def _release_what_is_final(self) -> list[Segment]:
         stream, settings, now = self.stream, self._settings, self.stream.filter.now
         if stream.frozen:
-            self._following, self._good = False, self._description()
+            self._following, self._good = False, stream.describe()
             self._good_until = now if stream.locked else self._good_until
             return self._release(now)
-        pieces = self._clean_pieces() if self._eager and self._following else []
+        released = self._clean_output() if self._is_eager and self._following else []
         if stream.state is not State.LOCKED:
             if self._following:
                 self._good_until = now - tuning.BLOCK // 2
             self._following, self._settled_at = False, 0
-            pieces += self._release(self._good_until - _LATEST_NOTICE)
-            pieces += self._finished_bursts(self._loud_spans(), now - 2 * SPAN)
-            return pieces + self._release(now - self._patience)
+            released += self._release(self._good_until - _LATEST_NOTICE)
+            released += self._finished_bursts(self._loud_spans(), now - 2 * SPAN)
+            return released + self._release(now - self._patience)
         if not self._following:
-            # Taps from a few more rows will be much better, and so will the carrier.
-            waiting = settings.needs_carrier and not stream.has_decisions
-            if waiting and stream.filter.clean_rows < settings.longest_search // 3:
+            # Taps from a few more symbols will be much better, and so will the carrier.
+            is_rough = settings.needs_carrier and not stream.has_decisions
+            if is_rough and stream.filter.clean_rows < settings.longest_search // 3:
                 self._settled_at = now + 2 * tuning.BLOCK
                 return self._release(now - self._patience)
-            pieces = self._run_back()
-        self._good_until, self._good = now, self._description()
-        return pieces + self._release(now - _LOCKED_LAG)
+            released = self._run_back()
+        self._good_until, self._good = now, stream.describe()
+        return released + self._release(now - _LOCKED_LAG)
 
-    def _clean_pieces(self) -> list[Equalized]:
+    def _clean_output(self) -> list[Segment]:
         """Release output that lies on the points, unless the stream may yet object to earlier."""
         now, limit = self.stream.filter.now, self._settings.alphabet.error_limits[DECISIONS]
         first = max(self._judged_until, (now - 2 * _LOCKED_LAG) // _CLEAN_BLOCK * _CLEAN_BLOCK)
         ends = range(first + _CLEAN_BLOCK, now + 1, _CLEAN_BLOCK)
-        latest = self._held[first - self._written :][: len(ends) * _CLEAN_BLOCK]
-        errors = self._misfit(latest).reshape(-1, _CLEAN_BLOCK).mean(axis=1)
+        latest = self._symbols[first - self._written :][: len(ends) * _CLEAN_BLOCK]
+        errors = self._errors(latest).reshape(-1, _CLEAN_BLOCK).mean(axis=1)
         for end, error in zip(ends, errors, strict=True):
             self._judged_until = end
             if not error < _CLEAN_SHARE * limit:
                 self._poor_until = end
             elif end > self._poor_until + _LOCKED_LAG:
-                # A block's last few symbols may be junk and yet not spoil it.
+                # A block's last few symbols may be noise and yet not spoil it.
                 self._clean_until = end - _CLEAN_BLOCK // 4
         self._good_until = max(self._good_until, self._clean_until)
         return self._release(self._clean_until)
 
-    def _run_back(self) -> list[Equalized]:
+    def _run_back(self) -> list[Segment]:
         """Put the present taps' output in place of the held one, from where it fits better."""
-        settings, filter_ = self._settings, self.stream.filter
-        now, spans = filter_.now, self._loud_spans()
-        onset = int(filter_.clock["clean_from"]) + settings.delay
-        pieces = self._finished_bursts(spans, onset)
-        rows = self._held.size
-        taps, clean = filter_.taps, min(filter_.clean_rows - filter_.offset, rows)
+        stream, delay = self.stream, self._settings.delay
+        now, spans = stream.filter.now, self._loud_spans()
+        onset = int(stream.filter.clock["clean_from"]) + delay
+        released = self._finished_bursts(spans, onset)
+        count = self._symbols.size
+        again, carrier = self._held_output_again()
+        kept = self._good_until + tuning.BLOCK - self._written
+        kept = min(kept, count) if self._good_until > self._written else 0
+        gained = self._errors(self._symbols[:kept]) - self._errors(again[:kept])
+        change = int(np.argmin(np.cumsum(np.append(0, gained))))
+        self._symbols[change:], self._carrier[change:] = again[change:], carrier[change:]
+        self._samples[change:] = stream.stored_input(count + delay - change)
+        self._good_until = min(self._good_until, self._written + change)
+        released += self._release(self._good_until)
+        if stream.finds != self._finds and 0 < self._good_until == self._written:
+            released += self._release(self._written + _BREAK)
+        self._finds, self._good = stream.finds, stream.describe()
+        # The stream places an onset only roughly, and one in noise not at all.
+        rise = spans[-1][0] if spans and spans[-1][1] > now - SPAN else -1
+        is_onset = rise > max(self._written, onset - tuning.LONGEST_BLOCK)
+        released += self._release(min(rise if is_onset else onset - 2 * tuning.BLOCK, now))
+        self._following, self._good_until, self._poor_until = True, now, now
+        self._judged_until = -(-now // _CLEAN_BLOCK) * _CLEAN_BLOCK
+        return released
+
+    def _held_output_again(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the held symbols as the best taps for them make them, and their carrier."""
+        settings, filter_, count = self._settings, self.stream.filter, self._symbols.size
+        taps, clean = filter_.taps, min(filter_.clean_rows - filter_.offset, count)
         if clean >= settings.shortest_search:
-            # A fit to these rows is centred on them, where the tracker's taps are for their end.
-            window = filter_.window(clean, end=now - filter_.offset)
+            # A fit to these symbols is centred on them, where the tracker's taps are for their end.
+            window = filter_.window(clean, end=filter_.now - filter_.offset)
             window.skip_repeats()
             start = window.solve(taps)
             if not window.silent and (fit := refine(window, start)).fitted:
                 latest = slice(-tuning.PHASE_MATCH_ROWS, None)
-                taps = fit.taps * np.exp(
-                    1j * np.angle(np.vdot(fit.output[latest], start.output[latest]))
-                )
-        again = filter_.output_of(taps, filter_.offset, rows)
-        if settings.carrier_recovery:
-            known = filter_.recent(min(tuning.BLOCK, rows))[2]
-            again *= extended_carrier(settings.alphabet, again, rows - known.size, known).conj()
-        kept = (
-            min(self._good_until + tuning.BLOCK - self._written, rows)
-            if self._good_until > self._written
-            else 0
-        )
-        gained = self._misfit(self._held[:kept]) - self._misfit(again[:kept])
-        change = int(np.argmin(np.cumsum(np.append(0, gained))))
-        self._held[change:] = again[change:]
-        self._good_until = min(self._good_until, self._written + change)
-        pieces += self._release(self._good_until)
-        if self.stream.finds != self._finds and 0 < self._good_until == self._written:
-            pieces += self._release(self._written + _BREAK)
-        self._finds = self.stream.finds
-        self._good = self._description()
-        # The stream places an onset only roughly, and one in noise not at all.
-        rise = spans[-1][0] if spans and spans[-1][1] > now - SPAN else -1
-        is_onset = rise > max(self._written, onset - tuning.LONGEST_BLOCK)
-        pieces += self._release(min(rise if is_onset else onset - 2 * tuning.BLOCK, now))
-        self._following, self._good_until, self._poor_until = True, now, now
-        self._judged_until = -(-now // _CLEAN_BLOCK) * _CLEAN_BLOCK
-        return pieces
-
-    def _samples(self, first: int, end: int) -> np.ndarray:
-        """Return the input that outputs `first` to `end` came from, with a row for each symbol."""
-        filter_ = self.stream.filter
-        return filter_.recent(filter_.now - first + self._settings.delay)[0].T[: end - first]
+                product = np.vdot(fit.output[latest], start.output[latest])
+                taps = fit.taps * np.exp(1j * np.angle(product))
+        symbols = filter_.output_of(taps, filter_.offset, count)
+        if not settings.carrier_recovery:
+            return symbols, self._carrier
+        known = filter_.carrier[: filter_.row(filter_.now)][-min(tuning.BLOCK, count) :]
+        carrier = extended_carrier(settings.alphabet, symbols, count - known.size, known)
+        return symbols * carrier.conj(), carrier
 
     def _loud_spans(self) -> list[list[int]]:
         """Return the start and end of each loud span of the held output, and of a little before."""
-        first, filter_ = max(self._written - 2 * SPAN, self._settings.delay), self.stream.filter
+        delay, filter_ = self._settings.delay, self.stream.filter
+        first = max(self._written - 2 * SPAN, delay)
         if first >= filter_.now:
             return []
-        samples = self._samples(first, filter_.now) - filter_.dc_by_column
-        powers = np.sum(np.abs(samples).astype(float) ** 2, axis=1)
+        periods = slice(filter_.row(first) - delay, filter_.row(filter_.now) - delay)
+        powers = np.square(filter_.history.by_column()[:, :, periods], dtype=float).sum(axis=(0, 1))
         return list((first + loud_spans(powers)).tolist())
 
-    def _finished_bursts(self, spans: list[list[int]], until: int) -> list[Equalized]:
+    def _finished_bursts(self, spans: list[list[int]], until: int) -> list[Segment]:
         """Release the spans that ended by `until`, if they were locked or can be on their own."""
-        pieces = []
+        released = []
         for first, end in spans:
             if end > until or end <= self._bursts_tried_until:
                 continue
             self._bursts_tried_until = end + SPAN
+            is_held = first >= max(self._good_until - SPAN, self._written)
             if first < self._good_until and abs(end - self._good_until) < _LATEST_NOTICE:
                 self._good_until = end
-                pieces += self._release(end + _BURST_MARGIN)
-            elif self._fits_bursts and first >= max(self._good_until - SPAN, self._written):
-                pieces += self._fitted_alone(first, end)
-        return pieces
+                released += self._release(end + _BURST_MARGIN)
+            # An output among others may not take whatever signal a burst holds.
+            elif is_held and self._settings.outputs == 1:
+                released += self._fitted_alone(first, end)
+        return released
 
-    def _fitted_alone(self, first: int, end: int) -> list[Equalized]:
-        settings, start = self._settings, first - _BURST_MARGIN
-        samples = self._samples(start, end + _BURST_MARGIN).reshape(-1, settings.inputs)
-        burst = self._fit_burst(samples)
-        if not burst.locked:
+    def _fitted_alone(self, first: int, end: int) -> list[Segment]:
+        stream, start = self.stream, first - _BURST_MARGIN
+        samples = stream.stored_input(stream.filter.now + self._settings.delay - start)
+        (burst,) = still_outputs(samples[: end + _BURST_MARGIN - start], self._plain)
+        if not burst.has_signal:
             return []
-        pieces = self._release(max(start, min(self._good_until, first)))
-        symbols = burst.symbols[self._written - start :][: self._held.size]
-        self._held[: symbols.size] = symbols
-        pieces += self._release(first)
-        self._good_until, self._good = end, burst
-        return pieces + self._release(end + _BURST_MARGIN)
+        released = self._release(max(start, min(self._good_until, first)))
+        new = burst.part(self._written - start).part(0, self._symbols.size)
+        self._symbols[: new.size], self._carrier[: new.size] = new.symbols, new.carrier
+        self._samples[: new.size] = new.samples
+        released += self._release(first)
+        self._good_until, self._good = end, burst.filter
+        if self._plain.modulation.one_rail:  # Its stored samples had the stream's carrier off.
+            offset = burst.filter.carrier_offset + stream.describe().carrier_offset
+            self._good = burst.filter._replace(carrier_offset=offset)
+        return released + self._release(end + _BURST_MARGIN)
 
-    def _misfit(self, symbols: np.ndarray) -> np.ndarray:
-        return np.minimum(
-            self._settings.alphabet.misfit(symbols, self._settings.carrier_recovery), 1
-        )
+    def _errors(self, symbols: np.ndarray) -> np.ndarray:
+        settings = self._settings
+        return np.minimum(settings.alphabet.errors(symbols, settings.carrier_recovery), 1)
 
-    def _description(self) -> Equalized:
-        stream = self.stream
-        delay, dc = self._settings.delay - stream.filter.offset, dc_as_reported(stream.filter.dc)
-        return Equalized(
-            self._held[:0], stream.taps, delay, True, 1.0, stream.carrier_offset, dc_offset=dc
-        )
-
-    def _release(self, end: int) -> list[Equalized]:
-        """Return the held output up to `end`, less the stream's delay at the record's start."""
-        pieces, end = [], min(end, self.stream.filter.now)
-        for stop, locked in ((min(end, self._good_until), True), (end, False)):
-            if stop > self._written:
-                count, skip = stop - self._written, max(self._settings.delay - self._written, 0)
-                if count > skip:
-                    pieces.append(
-                        replace(self._good, symbols=self._held[skip:count], locked=locked)
-                    )
-                self._held, self._written = self._held[count:], stop
-        return pieces
-
-
-def moving_pieces(
-    chunks: Iterable[np.ndarray],
-    settings: Settings,
-    kind: type[FixedLagSmoother] = FixedLagSmoother,
-) -> Iterator[Equalized]:
-    """Yield the record's symbols in pieces, each locked or unlocked throughout."""
-
-    def tracked(chunks: Iterable[np.ndarray]) -> Iterator[Equalized]:
-        return gathered_pieces(_short_pieces(chunks, kind(settings)), settings)
-
-    if settings.real_taps:  # They would need the samples without the carrier that was followed.
-        return tracked(chunks)
-    return with_moving_taps(runs_of(chunks, tracked, settings.sps), settings)
-
-
-def gathered_pieces(pieces: Iterable[Equalized], settings: Settings) -> Iterator[Equalized]:
-    """Yield a smoother's short pieces as longer ones, with their phase noise taken off."""
-    gathered: list[Equalized] = []
-    size = 0
-    for piece in pieces:
-        if gathered and (piece.locked != gathered[0].locked or size >= _PIECE_SYMBOLS):
-            yield _finished(gathered, settings)
-            gathered, size = [], 0
-        gathered.append(piece)
-        size += piece.symbols.size
-    if gathered:
-        yield _finished(gathered, settings)
-
-
-def _short_pieces(chunks: Iterable[np.ndarray], smoother: FixedLagSmoother) -> Iterator[Equalized]:
-    for chunk in chunks:
-        yield from smoother.push(chunk)
-    yield from smoother.finish()
-
-
-def _finished(pieces: list[Equalized], settings: Settings) -> Equalized:
-    piece = joined_pieces(pieces)
-    if not (settings.carrier_recovery and piece.locked):
-        return piece
-    return replace(piece, symbols=without_phase_noise(settings.alphabet, piece.symbols))
-
-
-def moving_is_better(
-    moving: list[list[Equalized]], still: list[Equalized], settings: Settings
-) -> bool:
-    """Compare the outputs' pieces with their results from still taps, in any order of signals.
-
-    The measure is the geometric mean of the ratio of their misfits. No lock has a misfit of 1.
-    """
-
-    def misfit(symbols: np.ndarray) -> float:
-        squares = settings.alphabet.misfit(symbols, settings.carrier_recovery)
-        return float(np.mean(np.minimum(squares, 4))) + 1e-6
-
-    ratios = []
-    for pieces, fixed in zip(moving, still, strict=True):
-        locked = np.concatenate([np.full(piece.symbols.size, piece.locked) for piece in pieces])
-        locked[-settings.span :] = False
-        if locked.any():
-            own = misfit(np.concatenate([piece.symbols for piece in pieces])[locked])
-            ratios.append(own / (misfit(fixed.symbols[locked]) if fixed.locked else 1))
-        elif fixed.locked:
-            ratios.append(1 / misfit(fixed.symbols))
-    return math.prod(ratios) < _MOVING_ADVANTAGE ** len(ratios)
-
-
-def joined_pieces(pieces: list[Equalized]) -> Equalized:
-    """Return consecutive pieces as one, described by the locked ones if there are any."""
-    locked = [piece for piece in pieces if piece.locked] or pieces
-    cost = dispersion_of(np.concatenate([piece.symbols for piece in locked]))
-    symbols = np.concatenate([piece.symbols for piece in pieces])
-    return replace(locked[-1], symbols=symbols, cost=cost)
+    def _release(self, end: int) -> list[Segment]:
+        """Return the held output up to `end`, less the stream's delay at the very start."""
+        released, end, delay = [], min(end, self.stream.filter.now), self._settings.delay
+        while (start := self._written) < end:
+            while self._slip_times and self._slip_times[0] <= start:
+                self._slips += bool(self._slip_times.popleft())
+            has_signal = start < self._good_until
+            changes = [end, delay, self._good_until, *list(self._slip_times)[:1]]
+            self._written = min(time for time in changes if time > start)
+            count, held = self._written - start, (self._samples, self._symbols, self._carrier)
+            self._samples, self._symbols, self._carrier = (each[count:] for each in held)
+            if start < delay:
+                continue
+            if has_signal != self._had_signal:
+                self._had_signal, self._signal_start = has_signal, start - delay
+            samples, symbols, carrier = (each[:count] for each in held)
+            segment = Segment(samples, symbols, carrier, start - delay, 0, self._output, self._good)
+            segment = segment._replace(has_signal=has_signal, signal_start=self._signal_start)
+            released.append(segment._replace(slips=self._slips, marks=tuple(self._marks)))
+            self._marks.clear()
+        return released

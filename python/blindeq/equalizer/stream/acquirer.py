@@ -3,19 +3,19 @@
 from typing import Any, NamedTuple
 
 from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.channel import fit_channel
+from blindeq.equalizer.acquisition.channel import channel_of
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.significance import may_be_false_minimum, shows_signal
 from blindeq.equalizer.acquisition.starts import Steps, bypass, hints_at_signal
 from blindeq.equalizer.acquisition.window import Effort, Window
+from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.stream.filter import StreamFilter
 from blindeq.equalizer.stream.last_good import LastGood
 from blindeq.equalizer.stream.review import is_improvement, is_settled, leaves_nothing_to_gain
 from blindeq.equalizer.stream.scheduler import Look, SearchScheduler
 from blindeq.equalizer.stream.states import NEVER
 from blindeq.equalizer.stream.weak_signal import WeakSignalCandidate
-from blindeq.equalizer.targets import DECISIONS
 
 
 class Proposal(NamedTuple):
@@ -99,14 +99,15 @@ class Acquirer:
         self.scheduler.reviewed(stream.now, better, settled, float(monitor["error"]))
         if finding and better:
             return Proposal(finding, end - window.count - window.span)
-        if self._settings.carrier_recovery and monitor["stage"] < DECISIONS:
+        if self._settings.carrier_recovery and monitor["criterion"] < DECISIONS:
             # Too few decisions are right for the loop to find its own way back to the carrier.
             self._good.state["frequency"] = stream.find_carrier(stream.clean_rows)
         return None
 
     def _probe(self, rows: int) -> bool:
         stream = self._stream
-        whole = self._finder.unclaimed(stream.history.excerpt(stream.row(stream.now) - rows, rows))
+        latest = stream.history.excerpt(stream.row(stream.now) - rows, rows)
+        whole = self._finder.searchable(latest, stream.dc)
         if whole is None:
             return False
         history = whole.excerpt(whole.span, whole.rows - whole.span, self._settings.probe_taps)
@@ -129,7 +130,7 @@ class Acquirer:
             if may_be_false_minimum(window, solution, bypass(window)):
                 self.scheduler.pursue_at(NEVER)
                 return None
-            finding = Finding(window, solution, weak.can_lock, None, fit_channel(window, solution))
+            finding = Finding(window, solution, weak.can_lock, None, channel_of(window, solution))
             proposal = Proposal(finding, stream.now - window.count - window.span)
         weak.refine(window)
         self.scheduler.pursue_at(weak.due)

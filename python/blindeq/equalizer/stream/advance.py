@@ -13,14 +13,15 @@ from blindeq.dsp.fir import filter_rows, split_samples, total
 from blindeq.dsp.jit import int64, repeatable_kernel
 from blindeq.dsp.simd import LANES, if_less, load, load_complex, store_complex
 from blindeq.equalizer import tuning
-from blindeq.equalizer.carrier_loop import follow_carrier
+from blindeq.equalizer.model.carrier_loop import follow_carrier
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS, Targets, clipped_sum, set_targets
 from blindeq.equalizer.periodicity import find_period
 from blindeq.equalizer.stream.changes import age_of_change, blank_impulses, input_power
 from blindeq.equalizer.stream.filter import Signals
 from blindeq.equalizer.stream.last_good import LastGood, save_taps_compiled
 from blindeq.equalizer.stream.line_search import follow_narrowband, refit_latest
 from blindeq.equalizer.stream.monitor import (
-    change_stage,
+    change_criterion,
     eye_is_open,
     follow_error,
     is_disturbed,
@@ -32,7 +33,6 @@ from blindeq.equalizer.stream.monitor import (
 )
 from blindeq.equalizer.stream.states import NEVER, Event, State
 from blindeq.equalizer.stream.tracker import Tracker, follow_gain, update, whiten
-from blindeq.equalizer.targets import DECISIONS, MODULUS, Targets, clipped_sum, set_targets
 
 
 class Stream(NamedTuple):
@@ -103,7 +103,7 @@ def _filter(stream: Stream, state: int, samples: np.ndarray, symbols: np.ndarray
     carrier = stream.carrier[at : at + count]
     monitor = stream.monitor[0]
     hopeless = state == State.SEARCHING and not eye_is_open(monitor)
-    if stream.derotate or (monitor.stage == DECISIONS and not hopeless):
+    if stream.derotate or (monitor.criterion == DECISIONS and not hopeless):
         # Noise must not lead the frequency away from where the signal will return.
         steer = state != State.SEARCHING and state != State.FROZEN
         follow_carrier(stream.loop, stream.targets, output, at, steer, carrier)
@@ -144,7 +144,7 @@ def _measure(stream: Stream, state: int) -> None:
         )
     set_targets(
         stream.targets,
-        monitor.stage,
+        monitor.criterion,
         output,
         at,
         count,
@@ -160,7 +160,7 @@ def _measure(stream: Stream, state: int) -> None:
 def _track_block(stream: Stream, locked: bool) -> Event:
     """Judge a block while CONFIRMING or LOCKED, and learn from it if nothing is amiss."""
     signals, clock, monitor = stream.signals, stream.signals.clock[0], stream.monitor[0]
-    tracker, stage, end = stream.tracker.record[0], monitor.stage, clock.now - clock.origin
+    tracker, criterion, end = stream.tracker.record[0], monitor.criterion, clock.now - clock.origin
     count, learns = clock.now - monitor.block_start, clock.now >= tracker.next_update
     # A pattern must not earn lock, but once locked it only must not be learnt from for long.
     scan = not locked or (clock.now >= monitor.next_period_scan and (learns or tracker.rest == 0))
@@ -172,7 +172,7 @@ def _track_block(stream: Stream, locked: bool) -> Event:
     event = weigh_evidence(monitor, signals.output, end, count, locked)
     if event == Event.NONE:
         event = follow_error(monitor, count, tracker.rest > 0)
-    if event == Event.LOST or stage != monitor.stage:
+    if event == Event.LOST or criterion != monitor.criterion:
         return event
     if locked:
         save_taps_compiled(stream.good, signals, monitor, stream.loop[0].frequency)
@@ -188,16 +188,16 @@ def _track_block(stream: Stream, locked: bool) -> Event:
             and event == Event.NONE
         ):
             event = Event.TAPS_OUTGROWN
-        if stage == MODULUS and stream.targets.rings.size == 1 and not monitor.may_dwell:
+        if criterion == MODULUS and stream.targets.rings.size == 1 and not monitor.may_dwell:
             refit_latest(stream.tracker, signals, stream.direction, stream.targets_scratch)
         # On a still channel, PSK's modulus serves as well and needs no carrier loop. Not so on a
         # short test pattern, whose few different rows it would overfit.
-        if tracker.rest and stage == DECISIONS and not stream.needs_carrier:
+        if tracker.rest and criterion == DECISIONS and not stream.needs_carrier:
             longest = tuning.TEST_PATTERN_ROWS * signals.taps.size
             if not find_period(
                 signals.output, end, monitor.longest_period, longest, monitor.any_envelope
             ):
-                change_stage(monitor, int64(MODULUS))
+                change_criterion(monitor, int64(MODULUS))
     return event
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.repeats import informative_rows
 from blindeq.equalizer.acquisition.window import Effort, Solution, Window
-from blindeq.equalizer.carrier import find_carrier
-from blindeq.equalizer.carrier_loop import new_loop
 from blindeq.equalizer.history import joined, new_history, split
+from blindeq.equalizer.model.carrier import FREQUENCY_SPAN, find_carrier, frequency_of
+from blindeq.equalizer.model.carrier_loop import new_loop, restart_loop
+from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.settings import Settings
-from blindeq.equalizer.targets import DECISIONS
 
 CLOCK = np.dtype(
     [
@@ -51,11 +51,13 @@ class StreamFilter:
         self._keep = rows + lookback + extra_history
         # Rows are aligned, yet do not all fall in the same cache sets.
         capacity = max(3 * self._keep, tuning.HISTORY_SAMPLES // settings.sps) // 32 * 32 + 48
-        self.history = new_history(settings.total_taps, settings.sps, capacity, settings.inputs)
+        history = new_history(settings.total_taps, settings.sps, capacity, settings.inputs)
+        input_carrier = np.ones(capacity, np.complex64) if settings.real_taps else None
+        self.history = history._replace(start=-self._keep, carrier=input_carrier)
         self.taps = settings.centre_tap()
         self.dc = np.zeros(settings.inputs, complex)
         self.dc_by_column = np.zeros(self.history.columns, np.complex64)
-        self.carrier = np.ones(capacity, np.complex64)
+        self.carrier, self.refilterings = np.ones(capacity, np.complex64), 0
         self.loop = new_loop(settings.alphabet.loop_bandwidth)
         self.clock: Any = np.zeros(1, CLOCK)[0]
         self.clock["origin"], self.clock["span"] = -self._keep, settings.span
@@ -88,9 +90,11 @@ class StreamFilter:
         """Drop old rows if there is no room for new ones, and return how many fit."""
         capacity, keep = self.carrier.size, self._keep
         if self.row(self.now) == capacity:
-            for rows in self.history.by_column(), self._output, self.carrier:
-                rows[..., :keep] = rows[..., -keep:]
+            for rows in self.history.by_column(), self.history.carrier, self._output, self.carrier:
+                if rows is not None:
+                    rows[..., :keep] = rows[..., -keep:]
             self.clock["origin"] += capacity - keep
+            self.history = self.history._replace(start=int(self.clock["origin"]))
         return capacity - self.row(self.now)
 
     def window(self, rows: int, effort: Effort | None = None, end: int | None = None) -> Window:
@@ -107,11 +111,16 @@ class StreamFilter:
         """Return the latest `rows` of output, had `taps` been in use at `offset`."""
         return joined(self.history.filtered(taps, self.row(self.now) - offset - rows, rows))
 
-    def recent(self, rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the latest input by column, the output with its carrier, and that carrier."""
-        latest = slice(self.row(self.now) - rows, self.row(self.now))
-        samples = joined(self.history.by_column()[:, :, latest]) + self.dc_by_column[:, None]
-        return samples, joined(self._output[:, latest]), self.carrier[latest].copy()
+    def stored_input(self, count: int) -> np.ndarray:
+        """Return the latest input, (periods, columns), with its DC offset on it."""
+        end = self.row(self.now)
+        columns = joined(self.history.by_column()[:, :, end - count : end])
+        return np.ascontiguousarray(columns.T + self.dc_by_column)
+
+    def stored_output(self, count: int) -> np.ndarray:
+        """Return the latest output, with its carrier still on."""
+        end = self.row(self.now)
+        return joined(self._output[:, end - count : end])
 
     def use(self, taps: np.ndarray, offset: int) -> None:
         self.taps[:], self.clock["offset"] = taps, offset
@@ -133,20 +142,18 @@ class StreamFilter:
             self.dc[:], self.dc_by_column[:] = dc, np.tile(dc, self.settings.sps)
 
     def set_carrier(self, phasor: complex, frequency: float) -> None:
-        self.loop.base[0] = new_loop(self.loop["bandwidth"], phasor, frequency)
+        restart_loop(self.loop, phasor, frequency)
 
     def find_carrier(self, rows: int) -> float:
         """Set the carrier loop afresh from the latest output, and return its mean frequency."""
         alphabet, loop, end = self.settings.alphabet, self.loop, self.row(self.now)
-        rows = min(rows, self.clean_rows - self.offset, tuning.FREQUENCY_SPAN)
+        rows = min(rows, self.clean_rows - self.offset, FREQUENCY_SPAN)
         output = self.output_of(self.taps, self.offset, max(rows, tuning.BLOCK // 2))
         found = find_carrier(alphabet, output, informative_rows(split(output), self.settings))
         # Of the rotations that the constellation cannot show, take the one that slips no cycle.
-        sector = 2 * np.pi / alphabet.symmetry
-        rotation = np.exp(
-            1j * sector * np.round(np.angle(loop["phasor"] / found.next_phasor) / sector)
-        )
+        rotation = alphabet.nearest_rotation(loop["phasor"] / found.next_phasor)
         self.carrier[end - output.size : end] = found.phasors * rotation
         self._output[:, end - output.size : end] = split(output)
+        self.refilterings += 1
         self.set_carrier(found.next_phasor * rotation, found.frequency)
-        return found.mean_frequency()
+        return frequency_of(found.phasors)

@@ -12,7 +12,7 @@ _RECORD = np.dtype(
     [
         ("saved", np.bool_),
         ("offset", np.int64),
-        ("stage", np.int64),
+        ("criterion", np.int64),
         ("error", np.float64),
         ("frequency", np.float64),  # the carrier's, without the loop's jitter
     ],
@@ -41,7 +41,7 @@ def save_taps(good: LastGood, signals: Signals, monitor: Any, frequency: float) 
     for k in range(good.taps.size):
         good.taps[k] = signals.taps[k]
     state["saved"], state["offset"] = True, signals.clock[0]["offset"]
-    state["stage"], state["error"] = monitor["stage"], monitor["error"]
+    state["criterion"], state["error"] = monitor["criterion"], monitor["error"]
     state["frequency"] += tuning.FREQUENCY_SMOOTHING * (frequency - state["frequency"])
 
 

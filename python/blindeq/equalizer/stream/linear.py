@@ -13,8 +13,10 @@ from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.significance import expected_cost
 from blindeq.equalizer.acquisition.window import Solution, Window
-from blindeq.equalizer.carrier import frequency_of
-from blindeq.equalizer.result import dc_as_reported
+from blindeq.equalizer.array.other_signals import OtherSignal
+from blindeq.equalizer.framing.training import Training
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS
+from blindeq.equalizer.segment import FilterState
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream import timing
 from blindeq.equalizer.stream.acquirer import Acquirer, Proposal
@@ -33,12 +35,14 @@ from blindeq.equalizer.stream.review import is_settled
 from blindeq.equalizer.stream.sliding import SlidingWindow
 from blindeq.equalizer.stream.states import NEVER, Event, State, next_state
 from blindeq.equalizer.stream.tracker import Tracker, new_tracker
-from blindeq.equalizer.stream.training import fit_to_known
-from blindeq.equalizer.targets import DECISIONS, MODULUS
 
 
 class LinearStream:
-    """Filters whole symbols' worth of complex64 samples, and learns its taps as it goes."""
+    """Filters samples, and learns its taps as it goes from `taps`, (inputs, num_taps).
+
+    finds: counts the signals taken up that owe nothing to the output before them.
+    signal_start: the symbol from which the output has been of one signal, through taps for it.
+    """
 
     def __init__(
         self,
@@ -47,11 +51,10 @@ class LinearStream:
         extra_history: int = 0,
         finder: SignalFinder | None = None,
     ) -> None:
-        # `finds` counts the signals taken up that owe nothing to the output before them.
-        self._finder, self.finds = finder or SignalFinder(), 0
+        self._finder, self.finds, self.signal_start = finder or SignalFinder(), 0, 0
         self.settings, self.state, self.slips = settings, State.SEARCHING, 0
         self.filter = stream = StreamFilter(settings, extra_history)
-        self._first_taps = settings.centre_tap() if taps is None else taps.copy()
+        self._first_taps = settings.centre_tap() if taps is None else taps.T.flatten()
         self._monitor: Any = np.zeros(1, MONITOR)[0]
         self._detector: Any = np.zeros(1, CHANGE_DETECTOR)[0]
         self._good, tracker = nothing_good(settings.total_taps), new_tracker(settings)
@@ -59,7 +62,7 @@ class LinearStream:
             SlidingWindow(stream, self._monitor) if settings.slides else tracker
         )
         self._trained = False
-        self._signal_since = 0  # when SEARCHING last ended
+        self._left_searching = 0  # when SEARCHING last ended
         scratch_rows = max(tuning.LONGEST_BLOCK, 2 * tuning.REFITTED_ROWS[1] * settings.total_taps)
         self._parts = Stream(
             signals=stream.signals,
@@ -80,33 +83,20 @@ class LinearStream:
         self._forget()
 
     def advance(
-        self,
-        samples: np.ndarray,
-        symbols: np.ndarray,
-        *,
-        carrier: np.ndarray | None = None,
-        stop_at_new_taps: bool = False,
-        stop_at_new_state: bool = False,
-    ) -> int:
-        """Fill `symbols` up to the next change of lock or timing, and return how many were made.
+        self, samples: np.ndarray, stop_at_new_taps: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Filter complex64 samples, (periods, columns), up to the next change of `status`.
 
-        `samples` has one column for each input, if there are several. `carrier`, as long as
-        `symbols`, receives the phasors that carrier recovery took off them.
+        Returns the samples as the taps saw them, the symbols, and any carrier taken off those.
         """
-        stream, clock = self.filter, self.filter.clock
-        values, width = samples.reshape(-1), stream.history.columns
-        done = 0
-        before, tap_changes = (self.state.is_locked, self.slips), int(clock["tap_changes"])
-        state, due = self.state, self._due()
+        stream, clock, done = self.filter, self.filter.clock, 0
+        values, symbols = samples.reshape(-1), np.empty(len(samples), np.complex64)
+        carrier = np.empty_like(symbols) if self.settings.carrier_recovery else None
+        before, tap_changes, due = self.status, int(clock["tap_changes"]), self._due()
         while done < symbols.size:
             end = min(symbols.size, done + min(stream.make_room(), max(due - stream.now, 1)))
-            made, event = advance(
-                self._parts,
-                int(self.state),
-                values[width * done :],
-                symbols[done:end],
-                stop_at_new_taps,
-            )
+            rest, state = values[samples.shape[1] * done :], int(self.state)
+            made, event = advance(self._parts, state, rest, symbols[done:end], stop_at_new_taps)
             if carrier is not None:
                 row = stream.row(stream.now)
                 carrier[done : done + made] = stream.carrier[row - made : row]
@@ -117,19 +107,18 @@ class LinearStream:
             while stream.now >= due:
                 self._work()
                 due = self._due()
-            new_taps = stop_at_new_taps and clock["tap_changes"] != tap_changes
-            new_state = stop_at_new_state and self.state is not state
-            if new_taps or new_state or (self.state.is_locked, self.slips) != before:
+            if self.status != before or (stop_at_new_taps and clock["tap_changes"] != tap_changes):
                 break
-        return done
+        return samples[:done], symbols[:done], None if carrier is None else carrier[:done]
 
     def handle(self, event: Event) -> None:
         """Take the transition that an event calls for."""
         earlier, self.state = self.state, next_state(self.state, event)
         stream, monitor, scheduler = self.filter, self._monitor, self._acquirer.scheduler
-        self.finds += event is Event.FOUND
+        if event is Event.FOUND:
+            self.finds, self.signal_start = self.finds + 1, stream.now - self.settings.delay
         if earlier is State.SEARCHING:
-            self._signal_since = stream.now
+            self._left_searching = stream.now
         if event is Event.RESET:
             self._forget()
         elif event is Event.RETURNED:
@@ -156,6 +145,7 @@ class LinearStream:
             monitor["evidence"] = 0
         # INPUT_CHANGED needs only this: the kernel has set `clean_from` to the time of the change.
         self._note_onset()
+        self.signal_start = max(self.signal_start, int(stream.clock["clean_from"]))
 
     def relearn(self) -> None:
         """Start again from the first taps, without dropping the symbols that are on their way."""
@@ -182,43 +172,45 @@ class LinearStream:
         """Ask for a dispersion below this too, until the next call or a reset."""
         self._monitor["lock_threshold"] = min(dispersion, self.settings.lock_threshold)
 
-    def train(self, known: np.ndarray, end: int) -> None:
-        """Track from a fit to `known` symbols, the last of which arrived at input symbol `end`.
-
-        From now on, the symbol that arrived at input k leaves at output k + delay, upright.
-        """
-        stream, settings = self.filter, self.settings
-        if self.frozen or (fit := fit_to_known(stream, known, end)) is None:
-            return
-        window, solution, lag = fit
-        stream.use(solution.taps, settings.delay - lag)
-        stream.clock["clean_from"] = end + 1 - known.size - settings.span
-        frequency, ahead = frequency_of(solution.carrier), stream.now - end - settings.delay
-        stream.set_carrier(solution.carrier[-1] * np.exp(1j * frequency * ahead), frequency)
-        self._good.state["frequency"], self._trained = frequency, True
+    def take_training(self, training: Training) -> None:
+        """Track from a fit to the word that has just left, so that it sets timing and rotation."""
+        stream, offset = self.filter, self.settings.delay - training.lag
+        stream.use(training.taps_with_carrier(), offset)
+        stream.clock["clean_from"] = stream.now - len(training.samples)
+        stream.set_carrier(np.exp(-1j * training.frequency * offset), training.frequency)
+        self._good.state["frequency"], self._trained = training.frequency, True
+        self.signal_start = stream.now - self.settings.delay
         self.handle(Event.REFITTED if self.state is State.LOCKED else Event.FOUND)
-        self._expect(window, solution)
-        self._track(known.size, settled=True)
+        self._expect(training.window, training.solution)
+        self._track(training.window.count, settled=True)
 
-    def recent(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the input, output and carrier of the latest `count` symbols, or of as many as
-        came since a disturbance and are still stored. The output has its carrier on it."""
-        count = max(min(count, self.filter.clean_rows, self.settings.longest_search), 0)
-        columns, output, carrier = self.filter.recent(count)
-        samples = columns.T.reshape(-1, self.settings.inputs)
-        return samples[:, 0] if self.settings.inputs == 1 else samples, output, carrier
+    def describe(self) -> FilterState:
+        """Return the state of the filter as it is now."""
+        settings, stream = self.settings, self.filter
+        frequency = float(self._good.state["frequency"]) if settings.carrier_recovery else 0.0
+        return FilterState(
+            stream.taps.reshape(-1, settings.inputs).T.copy(),
+            settings.delay - stream.offset,
+            float(self._monitor["dispersion"]),
+            frequency / (2 * math.pi),
+            stream.dc.copy(),
+        )
+
+    def stored_input(self, count: int) -> np.ndarray:
+        """Return the latest `count` periods of samples, as the taps now see them."""
+        return self.filter.stored_input(count)
+
+    def as_other_signal(self) -> OtherSignal:
+        """Return what the other outputs need in order to leave this one's signal alone."""
+        return OtherSignal(self.filter.taps.copy())
 
     @property
-    def taps(self) -> np.ndarray:
-        return self.filter.taps.copy()
+    def status(self) -> tuple[State, int, int, int]:
+        return self.state, self.slips, self.signal_start, self.filter.refilterings
 
     @property
     def locked(self) -> bool:
         return self.state.is_locked
-
-    @property
-    def cost(self) -> float:
-        return float(self._monitor["dispersion"])
 
     @property
     def memory(self) -> int:
@@ -231,16 +223,7 @@ class LinearStream:
 
     @property
     def has_decisions(self) -> bool:
-        return bool(self._monitor["stage"] == DECISIONS)
-
-    @property
-    def carrier_offset(self) -> float:
-        recovering = self.settings.carrier_recovery
-        return float(self._good.state["frequency"]) / (2 * math.pi) if recovering else 0.0
-
-    @property
-    def dc_offset(self) -> Any:
-        return dc_as_reported(self.filter.dc)
+        return bool(self._monitor["criterion"] == DECISIONS)
 
     @property
     def frozen(self) -> bool:
@@ -298,7 +281,7 @@ class LinearStream:
         if restore and good["saved"]:
             stream.use(self._good.taps, int(good["offset"]))
             stream.set_carrier(stream.loop["phasor"], good["frequency"])
-            monitor["stage"], monitor["error"] = good["stage"], good["error"]
+            monitor["criterion"], monitor["error"] = good["criterion"], good["error"]
         restart_detector(self._detector, monitor["reference_power"])
         begin_holding(monitor, stream.now)
         self._acquirer.abandon()
@@ -311,7 +294,7 @@ class LinearStream:
         """
         stream, acquirer = self.filter, self._acquirer
         # On a still channel, the memory grows with the signal's age, unless it was bypassed.
-        age = min(stream.now - self._signal_since, self.settings.rows(tuning.AMPLE_MEMORY))
+        age = min(stream.now - self._left_searching, self.settings.rows(tuning.AMPLE_MEMORY))
         moving = 5 * self.memory < age and not self._parts.tracker.state["gain_only"]
         rows = min(rows, self.memory) if moving and not self.settings.slides else rows
         self._estimator.start(stream.now, rows, stream.is_bypassed, moving)
@@ -337,19 +320,22 @@ class LinearStream:
         solution, window, earlier = finding.solution, finding.window, self.state
         stream.set_dc(window.dc)
         stream.use_in_phase(
-            solution.unit_taps if solution.stage == MODULUS else solution.taps, placement.offset
+            solution.unit_taps if solution.criterion == MODULUS else solution.taps, placement.offset
         )
         self.slips += placement.slips
         self._trained &= placement.continues
         self.handle(Event.REFITTED if placement.continues else Event.FOUND)
-        if solution.stage == DECISIONS or self.settings.carrier_recovery:
+        if solution.criterion == DECISIONS or self.settings.carrier_recovery:
             self._good.state["frequency"] = stream.find_carrier(window.count)
         self._expect(window, solution)
         self._track(window.informative_rows, None if earlier.is_tracking else is_settled(finding))
 
     def _expect(self, window: Window, solution: Solution) -> None:
         """Tell the monitor and the tracker what a window has shown."""
-        self._monitor["stage"], self._monitor["dispersion"] = solution.stage, solution.dispersion
+        self._monitor["criterion"], self._monitor["dispersion"] = (
+            solution.criterion,
+            solution.dispersion,
+        )
         self._monitor["error"] = expected_cost(window, solution)
         self._monitor["may_dwell"] = window.is_anchored and not self.settings.slides
         self._monitor["narrowband"] &= window.is_anchored
@@ -360,8 +346,11 @@ class LinearStream:
         """Filter with taps too faint to track, and come back to them if a trial of others fails."""
         stream, finding = self.filter, proposal.finding
         assert finding.channel is not None
-        stream.use_in_phase(finding.solution.taps, self.settings.delay - finding.channel.lag())
+        stream.use_in_phase(
+            finding.solution.taps, self.settings.delay + finding.channel.strongest_lag()
+        )
         self._expect(finding.window, finding.solution)
         begin_holding(self._monitor, stream.now)
         save_taps(self._good, stream.signals, self._monitor, 0.0)
+        self.signal_start = stream.now - self.settings.delay
         self.handle(Event.LOST)

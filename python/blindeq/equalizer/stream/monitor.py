@@ -13,17 +13,18 @@ import numpy as np
 from blindeq.dsp.fir import power_and_dispersion
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.equalizer import tuning
+from blindeq.equalizer.model.quality import MOST_EVIDENCE, TRIAL_EVIDENCE, block_evidence
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS, RINGS, clipped_sum
 from blindeq.equalizer.periodicity import colour, find_period
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.states import Event
-from blindeq.equalizer.targets import DECISIONS, MODULUS, RINGS, clipped_sum
 
 MONITOR = np.dtype(
     [
         # From the settings.
         ("lock_threshold", np.float64),
         ("clean_dispersion", np.float64),
-        ("error_limits", np.float64, (3,)),  # by stage, the largest at which it is trusted
+        ("error_limits", np.float64, (3,)),  # by criterion, the largest at which it is trusted
         ("longest_period", np.int64),
         ("any_envelope", np.bool_),
         ("may_dwell", np.bool_),  # FM in a narrow band
@@ -35,9 +36,9 @@ MONITOR = np.dtype(
         ("block_dispersion", np.float64),
         ("block_error", np.float64),
         # Smoothed over blocks.
-        ("stage", np.int64),
+        ("criterion", np.int64),
         ("dispersion", np.float64),
-        ("error", np.float64),  # at that stage
+        ("error", np.float64),  # at that criterion
         ("input_power", np.float64),
         ("evidence", np.float64),
         ("reference_error", np.float64),  # at the last ERROR_CHANGED
@@ -60,7 +61,7 @@ def reset_monitor(monitor: Any, settings: Settings) -> None:
     monitor["longest_period"] = settings.longest_period
     monitor["clean_dispersion"] = alphabet.dispersion
     monitor["error_limits"] = alphabet.error_limits
-    monitor["any_envelope"] = alphabet.points is None
+    monitor["any_envelope"] = not alphabet.has_points
     monitor["dispersion"] = monitor["error"] = 1
 
 
@@ -71,7 +72,7 @@ def begin_block(monitor: Any, time: int, rows: int = tuning.BLOCK) -> None:
 
 def begin_trial(monitor: Any, now: int) -> None:
     """Give taps that begin to track some credit, and judge them by their own output alone."""
-    monitor["evidence"] = max(monitor["evidence"], tuning.TRIAL_EVIDENCE)
+    monitor["evidence"] = max(monitor["evidence"], TRIAL_EVIDENCE)
     monitor["reference_error"], monitor["lowest_reference"] = monitor["error"], math.inf
     monitor["reference_power"] = monitor["input_power"]
     begin_block(monitor, now, tuning.BLOCK // 2)
@@ -123,20 +124,17 @@ def watch_period(monitor: Any, signal: np.ndarray, end: int, now: int, scan: boo
 @stream_kernel
 def _decisions_fit(monitor: Any) -> bool:
     """Then the level and the envelope are the data's own, however unusual they are."""
-    return monitor.stage == DECISIONS and monitor.block_error < monitor.error_limits[DECISIONS]
+    return monitor.criterion == DECISIONS and monitor.block_error < monitor.error_limits[DECISIONS]
 
 
 @stream_kernel
 def weigh_evidence(monitor: Any, output: np.ndarray, end: int, count: int, locked: bool) -> Event:
     """Add a block to the evidence for a signal."""
-    cost = monitor.block_dispersion
-    if _decisions_fit(monitor):
-        cost = min(cost, monitor.lock_threshold - tuning.TRIAL_EVIDENCE)
-    sure = locked and monitor.evidence >= tuning.MOST_EVIDENCE
+    sure = locked and monitor.evidence >= MOST_EVIDENCE
     narrowness = 0.0 if sure else colour(output, end - count, count, int64(tuning.COLOUR_LAGS))
-    gained = monitor.lock_threshold / (1 + tuning.COLOUR_DOUBT * narrowness) - cost
-    gained *= min(count / tuning.BLOCK, 1.0)
-    monitor.evidence = min(max(monitor.evidence + gained, 0.0), tuning.MOST_EVIDENCE)
+    cost, fit = monitor.block_dispersion, _decisions_fit(monitor)
+    gained = block_evidence(cost, monitor.lock_threshold, fit, narrowness, count)
+    monitor.evidence = min(max(monitor.evidence + gained, 0.0), MOST_EVIDENCE)
     if monitor.evidence <= 0:
         return Event.LOST
     return Event.CONFIRMED if monitor.evidence >= 1 and not locked else Event.NONE
@@ -145,7 +143,7 @@ def weigh_evidence(monitor: Any, output: np.ndarray, end: int, count: int, locke
 @stream_kernel
 def is_disturbed(monitor: Any, count: int, locked: bool) -> bool:
     """Return whether the latest block is suddenly unlike those before it."""
-    floor = min(tuning.SMALL_ERROR, 0.3 * monitor.error_limits[monitor.stage])
+    floor = min(tuning.SMALL_ERROR, 0.3 * monitor.error_limits[monitor.criterion])
     if (
         locked
         and monitor.block_error
@@ -157,11 +155,13 @@ def is_disturbed(monitor: Any, count: int, locked: bool) -> bool:
 
 
 @stream_kernel
-def change_stage(monitor: Any, stage: int) -> None:
+def change_criterion(monitor: Any, criterion: int) -> None:
     """Go to coarser targets. A ring's cost is (2 r e)^2 for the radial half e of the error."""
     on_modulus = monitor.dispersion + monitor.clean_dispersion**2
-    monitor.error = monitor.reference_error = on_modulus if stage == MODULUS else 2 * monitor.error
-    monitor.stage, monitor.lowest_reference = stage, math.inf
+    monitor.error = monitor.reference_error = (
+        on_modulus if criterion == MODULUS else 2 * monitor.error
+    )
+    monitor.criterion, monitor.lowest_reference = criterion, math.inf
 
 
 @stream_kernel
@@ -169,9 +169,9 @@ def follow_error(monitor: Any, count: int, resting: bool) -> Event:
     """Report a change in the error, or in the input's power, that chance does not explain."""
     smoothing = _smoothing(count)
     monitor.error += smoothing * (monitor.block_error - monitor.error)
-    if monitor.error > tuning.STAGE_GIVEN_UP * monitor.error_limits[monitor.stage]:
-        has_rings = monitor.stage == DECISIONS and monitor.error_limits[RINGS] > 0
-        change_stage(monitor, int64(RINGS if has_rings else MODULUS))
+    if monitor.error > tuning.CRITERION_GIVEN_UP * monitor.error_limits[monitor.criterion]:
+        has_rings = monitor.criterion == DECISIONS and monitor.error_limits[RINGS] > 0
+        change_criterion(monitor, int64(RINGS if has_rings else MODULUS))
         return Event.ERROR_CHANGED
     slowly = tuning.REFERENCE_SMOOTHING * smoothing
     monitor.reference_error += slowly * (monitor.error - monitor.reference_error)
@@ -204,7 +204,7 @@ def judge_held(monitor: Any, were_good: bool, locked: bool) -> Event:
     # With a closed eye, anything can look like what was there before: only a search can tell.
     if not eye_is_open(monitor):
         return Event.LOST if locked and monitor.blocks_held >= 2 else Event.NONE
-    limit = min(tuning.ERROR_CHANGE * monitor.error + 1e-3, monitor.error_limits[monitor.stage])
+    limit = min(tuning.ERROR_CHANGE * monitor.error + 1e-3, monitor.error_limits[monitor.criterion])
     if were_good and monitor.block_error < limit:
         return Event.RETURNED
     return Event.LOST if locked and monitor.blocks_held >= tuning.LONGEST_HOLD else Event.NONE

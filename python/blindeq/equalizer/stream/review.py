@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.channel import fit_channel, moves_dc, wiener_errors
+from blindeq.equalizer.acquisition.channel import channel_of, moves_dc, wiener_errors
 from blindeq.equalizer.acquisition.refinement import has_less_noise_gain
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.significance import chance_gain, expected_cost
 from blindeq.equalizer.acquisition.window import Effort
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 from blindeq.equalizer.stream.filter import StreamFilter
-from blindeq.equalizer.targets import DECISIONS, MODULUS
 
 
 def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, rows: int, effort: Effort) -> bool:
@@ -20,14 +20,14 @@ def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, rows: int, effort
     That takes a quarter of a search's time, and spares most reviews the search.
     """
     rows = min(rows, stream.clean_rows - stream.offset)
-    if monitor["stage"] != DECISIONS or rows < stream.settings.shortest_search:
+    if monitor["criterion"] != DECISIONS or rows < stream.settings.shortest_search:
         return False
     window, solution = stream.decided(rows, effort)
     if window.silent:
         return True
-    channel = fit_channel(window, solution)
+    channel = channel_of(window, solution)
     errors, tracked = wiener_errors(window, channel), monitor["error"]
-    present = errors[channel.longest]
+    present = errors[-channel.first_lag]
     return bool(
         errors.min() > (1 - chance_gain(window, solution)) * present
         and present / tuning.UNEXPLAINED < tracked < tuning.STUCK * present
@@ -46,23 +46,23 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
         finding.solution,
         finding.incumbent,
     )
-    stage, error, expected = monitor["stage"], monitor["error"], expected_cost(window, best)
-    if not finding.is_signal or best.stage < stage:
+    criterion, error, expected = monitor["criterion"], monitor["error"], expected_cost(window, best)
+    if not finding.is_signal or best.criterion < criterion:
         return False
     if window.is_anchored and monitor["narrowband"]:
         return bool(error > max(tuning.ERROR_JUMP * expected, tuning.SMALL_ERROR))
     short = window.count < min(memory, settings.rows(tuning.REVIEW_ROWS))
-    if short and best.stage == MODULUS and not window.is_anchored:
+    if short and best.criterion == MODULUS and not window.is_anchored:
         # So few rows cannot judge taps from many more, unless those are far behind the channel.
         return bool(error > tuning.ERROR_CHANGE * expected and best.fitted)
     if np.any(window.dc != stream.dc) or finding.is_bypass != stream.is_bypassed:
         return True
     moving = memory < settings.rows(tuning.AMPLE_MEMORY / 2) and not settings.slides
-    if best.stage > stage and (settings.needs_carrier or moving):
+    if best.criterion > criterion and (settings.needs_carrier or moving):
         return True
-    if not best.fitted or incumbent is None or incumbent.stage < best.stage:
+    if not best.fitted or incumbent is None or incumbent.criterion < best.criterion:
         return best.fitted
-    if best.stage == stage and error > tuning.STUCK * expected and not settings.slides:
+    if best.criterion == criterion and error > tuning.STUCK * expected and not settings.slides:
         return True
     luck = chance_gain(window, incumbent)
     if moving and settings.sps > 1 and has_less_noise_gain(best.taps, stream.taps):
@@ -73,6 +73,6 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
 def is_settled(finding: Finding) -> bool:
     """Return whether no finer targets are to be had."""
     window, solution = finding.window, finding.solution
-    if window.alphabet.points is not None:
-        return finding.is_signal and solution.stage == DECISIONS
+    if window.alphabet.has_points:
+        return finding.is_signal and solution.criterion == DECISIONS
     return finding.is_signal and solution.dispersion < tuning.CLOSED_EYE

@@ -37,7 +37,7 @@ class SearchScheduler:
         size = max(settings.total_taps, tuning.FEWEST_TAPS)
         income = tuning.SEARCH_INCOME * (size + tuning.FEWEST_TAPS)
         # Long filters and dense constellations would otherwise wait long for their first lock.
-        denser = tuning.PACE_FOR_DENSITY ** (alphabet.has_rings + bool(alphabet.blurs))
+        denser = tuning.PACE_FOR_DENSITY ** (alphabet.has_rings + bool(alphabet.soft_targets))
         self._for_failures = TokenBucket(
             income, tuning.SEARCH_SAVINGS * income * size * denser**0.5
         )
@@ -148,7 +148,7 @@ class SearchScheduler:
         self._for_failures.refill()
 
     def reviewed(self, now: int, changed: bool, settled: bool, error: float = 0.0) -> None:
-        """`settled` taps are at the finest stage, so that only a better delay could beat them."""
+        """`settled` taps are at the finest criterion, so only a better delay could beat them."""
         settings, age = self._settings, now - self.onset
         young = changed if settled else age < settings.longest_search
         # A constellation that needs its decisions gets them as soon as there are rows enough.

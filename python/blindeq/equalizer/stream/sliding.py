@@ -14,9 +14,10 @@ import numpy as np
 from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.window import Window
 from blindeq.equalizer.history import joined
+from blindeq.equalizer.model.carrier import FREQUENCY_SPAN
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 from blindeq.equalizer.stream.filter import StreamFilter
 from blindeq.equalizer.stream.states import NEVER
-from blindeq.equalizer.targets import DECISIONS, MODULUS
 
 
 class SlidingWindow:
@@ -35,7 +36,7 @@ class SlidingWindow:
         """Follow on from taps that are as good as a fit to `rows` rows."""
         self._resize(2 * rows)
         # Older rows have no carrier to go with these taps.
-        self._usable_from = now - min(int(rows), tuning.FREQUENCY_SPAN)
+        self._usable_from = now - min(int(rows), FREQUENCY_SPAN)
         self.due, self._rest = now + self._hop, 0
 
     def wake(self, now: int, moving: bool) -> None:
@@ -46,10 +47,10 @@ class SlidingWindow:
 
     def solve(self) -> None:
         """Move the taps to the latest window, with no jump in phase."""
-        stream, stage = self._stream, int(self._monitor["stage"])
+        stream, criterion = self._stream, int(self._monitor["criterion"])
         now, end = stream.now, stream.row(stream.now)
         rows = min(self.memory, stream.clean_rows - stream.offset)
-        rows = min(rows, now - self._usable_from) if stage == DECISIONS else rows
+        rows = min(rows, now - self._usable_from) if criterion == DECISIONS else rows
         if self._monitor["period"]:
             stream.clock["clean_from"] = now - stream.offset
         # Taps from a full window are better than any from a small part of one.
@@ -58,9 +59,11 @@ class SlidingWindow:
             and not (window := stream.window(rows, end=now - stream.offset)).silent
         ):
             # One sweep keeps up only with short hops toward sharp targets.
-            blunt = stage == MODULUS and window.alphabet.has_rings
+            blunt = criterion == MODULUS and window.alphabet.has_rings
             sweeps = 3 if blunt or 2 * self._hop > rows else 1
-            solution = window.solve(stream.taps, stage, sweeps, stream.carrier[end - rows : end])
+            solution = window.solve(
+                stream.taps, criterion, sweeps, stream.carrier[end - rows : end]
+            )
             output = solution.output
             rotation, step = _distance(window, output, stream.taps)
             stream.use(solution.taps * rotation, stream.offset)

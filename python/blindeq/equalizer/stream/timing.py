@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.channel import ChannelFit, lag_between
+from blindeq.equalizer.acquisition.channel import lag_between
 from blindeq.equalizer.acquisition.search import Finding
+from blindeq.equalizer.model.channel import Channel
 from blindeq.equalizer.stream.filter import StreamFilter
 
 
@@ -26,14 +27,14 @@ class Placement(NamedTuple):
 def place(
     stream: StreamFilter,
     finding: Finding,
-    channel: ChannelFit,
+    channel: Channel,
     *,
     tracking: bool,
     keep_timing: bool,
 ) -> Placement | None:
     """Return where a finding goes, or None if it would cost a slip that it is not worth."""
     settings, best = stream.settings, finding.solution
-    afresh = Placement(settings.delay - channel.lag(), False)
+    afresh = Placement(settings.delay + channel.strongest_lag(), False)
     likeness = tuning.LIKE_WHILE_TRACKING if tracking else tuning.LIKE_AFTER_DISTURBANCE
     wanted = _continuing_offset(stream, best.taps, likeness) if keep_timing else None
     if wanted is None:
@@ -44,7 +45,11 @@ def place(
         return afresh
     # The best taps lie outside the history, and those in use may be almost as good.
     present = finding.incumbent
-    if present and present.stage == best.stage and present.cost <= tuning.WORTH_A_SLIP * best.cost:
+    if (
+        present
+        and present.criterion == best.criterion
+        and present.cost <= tuning.WORTH_A_SLIP * best.cost
+    ):
         return None
     return afresh._replace(continues=True, slips=True)
 

@@ -27,10 +27,10 @@ from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.simd import LANES, if_less, lane_sum, load, load_real, store, zeros
 from blindeq.dsp.whitening import covariance, find_directions
 from blindeq.equalizer import tuning
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS, outlier_limit
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.filter import Signals
 from blindeq.equalizer.stream.states import NEVER
-from blindeq.equalizer.targets import DECISIONS, MODULUS, outlier_limit
 
 TRACKER = np.dtype(
     [
@@ -214,11 +214,11 @@ def follow_gain(
             real * real + imag * imag,
             if_less(load_real(cost, n, count - n), limit, 1, 0),
         )
-        if monitor.stage == DECISIONS:
+        if monitor.criterion == DECISIONS:
             a, b = (a - real) * counts, (b - imag) * counts
             along = a * real + b * imag
         else:
-            along = (1 - power if monitor.stage == MODULUS else a - power) * counts * 0.5
+            along = (1 - power if monitor.criterion == MODULUS else a - power) * counts * 0.5
             a, b = real * (a - power) * counts, imag * (a - power) * counts
         store(errors, n, count - n, a, b)
         shortfall, spread = shortfall + along, spread + along * along
@@ -264,7 +264,9 @@ def _shows_dc(state: Any) -> bool:
 @stream_kernel
 def _curvature(monitor: Any) -> float:
     """Return the cost's curvature across the taps, relative to that of least squares."""
-    return 1 - min(monitor.dispersion, tuning.FLATTEST_COST) if monitor.stage == MODULUS else 1.0
+    return (
+        1 - min(monitor.dispersion, tuning.FLATTEST_COST) if monitor.criterion == MODULUS else 1.0
+    )
 
 
 @stream_kernel

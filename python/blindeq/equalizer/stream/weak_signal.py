@@ -12,10 +12,10 @@ from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.significance import chance_gain
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.history import split
+from blindeq.equalizer.model.quality import dispersion_of
+from blindeq.equalizer.model.targets import MODULUS
 from blindeq.equalizer.periodicity import colour
-from blindeq.equalizer.result import dispersion_of
 from blindeq.equalizer.stream.filter import StreamFilter
-from blindeq.equalizer.targets import MODULUS
 
 
 class WeakSignalCandidate:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from blindeq.equalizer.result import dispersion_of
+from blindeq.equalizer.model.quality import dispersion_of
 from blindeq.receiver.downconverter import Downconverter
 
 OVERSAMPLING = 3  # samples for each 1 / bandwidth, so that products of two samples do not alias

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.equalizer.result import dispersion_of
+from blindeq.equalizer.model.quality import dispersion_of
 
 _REACH, _SPACING, _MOST_SAMPLES = 20, 2, 4096  # in samples of a `Baseband`
 _ROUNDS, _LOADING = 30, 1e-3

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blindeq.equalizer.model.posterior import posterior
 from blindeq.equalizer.record import equalize
 from blindeq.link.constellations import constellation_points
 
@@ -124,21 +125,19 @@ def fit_mixture(symbols: np.ndarray, points: np.ndarray) -> Mixture:
     along = 1.0 if dimensions == 2 else float(np.mean(symbols.real**2)) + 1e-30
     values = symbols if dimensions == 2 else symbols.real / along**0.5
     least = _LEAST_VARIANCE * dimensions / 2
-    plane = np.c_[values.real, values.imag].astype(np.float32)
-    grid = np.c_[points.real, points.imag].astype(np.float32)
-    powers, energies, products = (plane**2).sum(axis=1), (grid**2).sum(axis=1), plane @ grid.T
-    gain, variance, of_noise = 1.0, 0.0, np.exp(-dimensions / 2 * powers) + 1e-30
+    powers, gain = np.abs(values) ** 2, 1.0
+    of_noise = np.exp(-dimensions / 2 * powers) + 1e-30
+    variance = float(np.mean(np.abs(values - posterior(points, values, gain, least).mean) ** 2))
     for _ in range(_ROUNDS):
-        distances = powers[:, None] + (gain**2 * energies - 2 * gain * products)
-        variance = max(variance or float(distances.min(axis=1).mean()), least)
-        # The limit keeps clear of denormal numbers, which are slow.
-        weights = np.exp(np.maximum(distances * (-dimensions / 2 / variance), -40))
-        weights *= (1 - _OUTLIERS) / points.size / variance ** (dimensions / 2)
-        likelihoods = weights.sum(axis=1) + _OUTLIERS * of_noise
-        weights /= likelihoods[:, None]
-        gain = float(np.vdot(weights, products) / (weights.sum(axis=0) @ energies + 1e-30))
-        variance = float(np.vdot(weights, distances) / (weights.sum() + 1e-30))
-    scores, clarity = np.log(likelihoods / of_noise), float(weights.max(axis=1).mean())
+        variance = max(variance, least)
+        found = posterior(points, values, gain, 2 * variance / dimensions)
+        of_points = (1 - _OUTLIERS) * np.exp(found.log_likelihood) / variance ** (dimensions / 2)
+        likelihoods = of_points + _OUTLIERS * of_noise
+        weights, products = of_points / likelihoods, (values * found.mean.conj()).real
+        distances = powers + gain**2 * found.energy - 2 * gain * products
+        gain = float(weights @ products / (weights @ found.energy + 1e-30))
+        variance = float(weights @ distances / (weights.sum() + 1e-30))
+    scores, clarity = np.log(likelihoods / of_noise), float(np.mean(weights * found.certainty))
     # Points on a line also explain why there is more power along it than across.
     flatness = 0.0 if dimensions == 2 else -np.log(4 * along * max(1 - along, least)) / 2
     return Mixture(scores + flatness, 2 / dimensions * float(scores.mean()), clarity)

@@ -6,7 +6,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 import blindeq.blocks
-from blindeq.equalizer.detection.choice import DETECTORS
+from blindeq.equalizer.settings import DETECTORS
 from blindeq.link import dfe_bound_db, link_quality, wiener
 from blindeq.studies.stock_cma import STEPS, run_stock_cma
 

@@ -1,6 +1,5 @@
 """From what a user gives as a channel to its name and taps."""
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,17 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from blindeq.arrays.files import ArrayFile, split_location
+from blindeq.arrays.files import split_location
+from blindeq.arrays.vectors import parse_vector, read_vector
 from blindeq.link import CHANNELS
 from blindeq.link.presets import MAX_CHANNEL_TAPS, impulse_response
-from blindeq.studies.sweep.taps import parse_taps, table_taps
 
 RANDOM = "random"
 PRESETS = (*CHANNELS, RANDOM)
-MAX_TEXT_BYTES = 2**21
-MAX_ARRAY_FILE_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -29,30 +25,9 @@ class NamedChannel:
     taps: tuple[complex, ...] | None
 
 
-def _vector_in(file: ArrayFile, variable: str | None) -> np.ndarray:
-    # A workspace often holds scalars, such as the sample rate, beside the taps.
-    variable = variable or file.only(lambda shape: math.prod(shape) > 1)
-    array = file.read(variable and (file.find(variable) or variable))
-    if sum(side > 1 for side in array.shape) > 1 or math.prod(array.shape) > MAX_CHANNEL_TAPS:
-        raise ValueError(
-            f"{file.path} holds an array of shape {array.shape}: save the taps as one row or "
-            f"column of at most {MAX_CHANNEL_TAPS}"
-        )
-    return np.ravel(array.toarray() if scipy.sparse.issparse(array) else array)
-
-
 def _read_file(path: Path, variable: str | None = None) -> np.ndarray:
-    holds_arrays = path.suffix.lower() in (".npy", ".npz", ".mat")
-    limit = MAX_ARRAY_FILE_BYTES if holds_arrays else MAX_TEXT_BYTES
-    if path.stat().st_size > limit:
-        raise ValueError(f"{path} is larger than {limit >> 20} MB: save the taps alone")
-    file = ArrayFile(path)
-    if file.table is None or variable:
-        return impulse_response(f"the taps in {path}", _vector_in(file, variable))
-    try:
-        return impulse_response("its taps", table_taps(file.table))
-    except ValueError as error:
-        raise ValueError(f"cannot read a channel from {path}: {error}") from None
+    taps = read_vector(path, variable, "tap", MAX_CHANNEL_TAPS)
+    return impulse_response(f"the taps in {path}", taps)
 
 
 def read_channel(channel: Any) -> np.ndarray:
@@ -70,7 +45,7 @@ def read_channel(channel: Any) -> np.ndarray:
     if os.path.isfile((location := split_location(channel))[0]):
         return _read_file(*location)
     try:
-        taps = parse_taps(channel)
+        taps = parse_vector(channel, "tap")
     except ValueError as error:
         raise ValueError(
             f"channel {channel!r:.200} is not a file that exists, a preset "

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from blindeq import __version__
 from blindeq._checks import one_of, real_number, whole_number
 from blindeq.equalizer.baselines import BASELINES, MAX_MATRIX_ENTRIES
-from blindeq.equalizer.detection.choice import DETECTORS
+from blindeq.equalizer.settings import DETECTORS
 from blindeq.link import CONSTELLATIONS
 from blindeq.link.modulations import modulation_of
 from blindeq.studies.stock_cma import require_gnuradio

@@ -10,6 +10,7 @@ import blindeq
 from blindeq import link
 from blindeq.equalizer.baselines import BASELINES, baseline_history
 from blindeq.equalizer.settings import checked_settings
+from blindeq.link.constellations import unrotated_points
 from blindeq.link.modulations import modulation_of
 from blindeq.studies.executors import one_blas_thread
 from blindeq.studies.stock_cma import best_stock_cma
@@ -133,7 +134,7 @@ class _Link:
 
     def _guessing_errors(self, count: int) -> int:
         """Return the errors of a receiver whose output says nothing of the symbols."""
-        points = link.constellation_points(self.modulation.base or self.case.constellation)
+        points = unrotated_points(self.case.constellation)
         return round(count * (1 - 1 / points.size))
 
 

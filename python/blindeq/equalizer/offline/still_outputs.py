@@ -1,0 +1,53 @@
+"""One set of taps for each output of a record or burst, trained on its preamble if it has one."""
+
+import numpy as np
+
+from blindeq.dsp.fir import usable_samples
+from blindeq.dsp.power_edges import signal_spans
+from blindeq.equalizer.acquisition.finder import SignalFinder
+from blindeq.equalizer.array.finder import DistinctFinder
+from blindeq.equalizer.framing.training import can_train, input_finder, train
+from blindeq.equalizer.framing.word import LONGEST_USED, word_of
+from blindeq.equalizer.modulations.rail_record import fit_rail
+from blindeq.equalizer.offline.still import StillFit, StillRecord, TrainedStart
+from blindeq.equalizer.segment import Segment
+from blindeq.equalizer.settings import Settings
+
+_WORDS_TRIED = 3
+
+
+def still_outputs(samples: np.ndarray, settings: Settings) -> list[Segment]:
+    """Return a segment for each output. Signals are found one after another, while any is left."""
+    start, fits = _trained_start(samples, settings), list[StillFit]()
+    for _ in range(settings.outputs):
+        finder = DistinctFinder([fit.signal for fit in fits]) if fits else SignalFinder()
+        if fits and not fits[-1].segment.has_signal:
+            fits.append(fits[-1])
+        elif settings.modulation.one_rail:
+            fits.append(fit_rail(samples, settings, finder, start))
+        else:
+            fits.append(StillRecord(samples, settings).solve(finder, start))
+    return [fit.segment._replace(output=output) for output, fit in enumerate(fits)]
+
+
+def _trained_start(samples: np.ndarray, settings: Settings) -> TrainedStart | None:
+    """Return the best fit to the preamble, where the input shows it or where its power rises."""
+    if settings.preamble is None or settings.method != "auto":
+        return None
+    word, delay = word_of(settings).symbols, settings.delay
+    known = word[-LONGEST_USED:]
+    if not can_train(known, settings) or len(samples) < word.size:
+        return None
+    powers = np.square(np.abs(usable_samples(samples)), dtype=float).sum(axis=1)
+    padded = np.pad(samples, ((delay, delay + word.size), (0, 0)))
+    found = [first - delay for first, _ in input_finder(word, settings).scan(padded)]
+    onsets = [max(first, 0) for first in found[:_WORDS_TRIED]] + signal_spans(powers)[
+        :1, 0
+    ].tolist()
+    starts = []
+    for first in dict.fromkeys(onsets):
+        end = first + word.size + delay
+        around = padded[end - known.size - delay : end + delay]
+        if first + word.size <= len(samples) and (training := train(around, known, settings)):
+            starts.append(TrainedStart(training, end))
+    return min(starts, key=lambda start: start.training.error, default=None)
