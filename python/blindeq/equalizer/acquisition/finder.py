@@ -15,6 +15,10 @@ class SignalFinder:
         """Return what this output may search of an excerpt that has had `dc` taken off, if any."""
         return history
 
+    @property
+    def has_input_to_itself(self) -> bool:
+        return True
+
     def is_own(self, find: int) -> bool:
         """Return whether the signal of the output's latest find is known to be no other's."""
         return True

@@ -27,6 +27,10 @@ class DistinctFinder(SignalFinder):
     def __init__(self, others: list[OtherSignal] | None = None) -> None:
         self.others, self.may_search, self.own_find = others or [], True, -1
 
+    @property
+    def has_input_to_itself(self) -> bool:
+        return self.may_search and not self.others
+
     def is_own(self, find: int) -> bool:
         return find == self.own_find
 

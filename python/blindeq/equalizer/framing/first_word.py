@@ -11,8 +11,6 @@ from blindeq.equalizer.stage import Stage
 
 # The chance that random symbols match as well, anywhere in the record and about its onset.
 _FALSE_ANYWHERE, _FALSE_AT_ONSET = 1e-3, 2e-2
-# Radians within which the word's angle is taken for one that maps the points onto themselves.
-_SAME_ANGLE = 0.1
 
 
 class FirstWord(Stage):
@@ -42,9 +40,8 @@ class FirstWord(Stage):
         if at is None:
             return segments
         rotation = np.exp(1j * np.angle(np.vdot(symbols[at : at + word.size], word)))
-        nearest = settings.alphabet.nearest_rotation(rotation)
-        if settings.carrier_recovery and abs(np.angle(rotation / nearest)) < _SAME_ANGLE:
-            rotation = nearest
+        if settings.carrier_recovery and self._word.is_of_points:
+            rotation = settings.alphabet.nearest_rotation(rotation)
         mark = Mark(silence.start + at, rotation=complex(rotation * self._word.rotation))
         return [silence._replace(marks=(mark,), estimates=segments[0].estimates), *segments]
 

@@ -27,6 +27,7 @@ class Word(NamedTuple):
 
     symbols: np.ndarray
     rotation: complex
+    is_of_points: bool  # A Zadoff-Chu sequence, for one, is not.
 
 
 def word_of(settings: Settings) -> Word:
@@ -36,7 +37,8 @@ def word_of(settings: Settings) -> Word:
     alphabet = alphabet_of(modulation.name) if modulation.one_rail else settings.alphabet
     gain = _gain_onto_points(unrotated, alphabet)
     symbols = Conversion(settings).plain_symbols(unrotated * gain)
-    return Word(symbols, 1 if modulation.unipolar else abs(gain) / gain)
+    is_of_points = alphabet.has_points and alphabet.mean_error(unrotated * gain) < _ON_THE_POINTS
+    return Word(symbols, 1 if modulation.unipolar else abs(gain) / gain, is_of_points)
 
 
 def _gain_onto_points(word: np.ndarray, alphabet: Alphabet) -> complex:

@@ -171,10 +171,13 @@ class RailStream(LinearStream):
         if state.is_locked:
             self._frequency += _SMOOTHING * (float(loop["frequency"]) - self._frequency)
         # On a closed eye the loop would only smear the input that is being searched.
-        detector["steers"] = state.is_tracking or self._dispersions[0] < limit
+        # An eye that opens by itself may be that of another output's signal.
+        is_alone = self._gate.finder.has_input_to_itself
+        detector["steers"] = state.is_tracking or (is_alone and self._dispersions[0] < limit)
         # A signal that searches have long failed on is weak, and is best left at its own phase.
         is_stale = stream.clean_rows > _FRESH_SYMBOLS
-        is_closed = detector["steers"] or state.is_frozen or (self._gate.has_line and is_stale)
+        is_weak = is_alone and self._gate.has_line and is_stale
+        is_closed = detector["steers"] or state.is_frozen or is_weak
         if not detector["steers"]:
             self._search_line()
             restart_loop(loop, loop["phasor"], self._frequency)
@@ -196,7 +199,12 @@ class RailStream(LinearStream):
         """Search for the carrier's line if it is time to, and retune to it."""
         stream, settings = self.filter, self.settings
         count = min(stream.clean_rows + settings.span, settings.longest_search)
-        if stream.now < self._next_line_search and count > _FRESH_SYMBOLS:
+        is_fresh = count <= _FRESH_SYMBOLS
+        if not self._gate.finder.has_input_to_itself:
+            # The beat of two carriers passes for one onset after another, and taking the other
+            # signal out needs more symbols than lie between those.
+            count, is_fresh = max(count, min(stream.now, settings.shortest_search)), False
+        if stream.now < self._next_line_search and not is_fresh:
             return
         self._next_line_search = stream.now + max(int(_GAP_GROWTH * count), 0)
         if count < _FEWEST_SYMBOLS:

@@ -173,6 +173,10 @@ class StillRecord:
         if window and has_signal and settings.carrier_recovery:
             weights = window.informative[: symbols[seen].size]
             known = known_carrier or (first, find_carrier(alphabet, symbols[seen], weights).phasors)
+            if settings.outputs > 1 and not known_carrier:
+                # The window may begin before this one of its signals does.
+                half = known[1].size // 2
+                known = first + half, known[1][half:]
             carrier = extended_carrier(alphabet, symbols, *known)
             frequency, derotated = frequency_of(carrier[seen]), symbols * carrier.conj()
             carrier *= phase_noise(derotated, alphabet.decide(derotated))
