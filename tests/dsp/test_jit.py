@@ -56,6 +56,20 @@ def test_a_cold_start_says_so_once_and_a_warm_one_is_silent(run):
     assert [run(), run()] == [1, 0]
 
 
+def test_a_new_value_of_an_imported_constant_reaches_a_cached_kernel(tmp_path):
+    (tmp_path / "scaling.py").write_text(
+        "from blindeq.dsp.jit import kernel\n"
+        "from gains import GAIN\n"
+        "scaled = kernel(lambda x: GAIN * x)\n"
+    )
+    for gain in 2, 30:
+        (tmp_path / "gains.py").write_text(f"GAIN = {gain}\n")
+        program = "import sys; sys.path.append('.'); import scaling; print(scaling.scaled(1))"
+        command = [sys.executable, "-c", program]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+        assert result.stdout == f"{gain}\n", result.stderr
+
+
 # Numba tries a folder with a temporary file. Permissions would not stop a test that runs as root.
 NO_WRITING_IN_THE_PACKAGE = """
 import tempfile

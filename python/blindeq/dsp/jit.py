@@ -38,25 +38,34 @@ def _checksum(path: str) -> int:
     return zlib.crc32(Path(path).read_bytes())
 
 
-def _sources(function: Callable[..., Any]) -> set[str]:
-    """Return the file of `function` and those of the kernels that it can reach."""
-    files = {function.__code__.co_filename, __file__}
-    for value in function.__globals__.values():
+def _is_number(value: Any) -> bool:
+    """Return whether a value is a number or a tuple of numbers."""
+    values = value if isinstance(value, tuple) else (value,)
+    return all(isinstance(each, int | float | complex) for each in values)
+
+
+def _checksums(function: Callable[..., Any]) -> set[int]:
+    """Return checksums of the files and constants that are compiled into `function`."""
+    checksums = {_checksum(function.__code__.co_filename), _checksum(__file__)}
+    for name, value in function.__globals__.items():
         if isinstance(value, numba.core.dispatcher.Dispatcher):
-            files |= getattr(value.py_func, "sources", set())
+            checksums |= getattr(value.py_func, "checksums", set())
         elif isinstance(value, ModuleType) and value.__name__.startswith("blindeq."):
             # Its constants and kernels are compiled in.
-            files.add(str(value.__file__))
-    return files
+            checksums.add(_checksum(str(value.__file__)))
+        elif name.isupper() and _is_number(value):
+            # A constant that was imported by name does not say which file it came from.
+            checksums.add(zlib.crc32(f"{name}={value}".encode()))
+    return checksums
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     # Numba's cache watches only the kernel's own file, and would keep running the old code of a
     # callee that an upgrade changed. The cache is keyed by name, so the name covers them all.
-    sources = vars(function)["sources"] = _sources(function)
     try:
-        function.__qualname__ += f"_{sum(map(_checksum, sources)):x}"
+        checksums = vars(function)["checksums"] = _checksums(function)
+        function.__qualname__ += f"_{sum(checksums):x}"
         dispatcher = numba.njit(cache=True, **options)(function)
         # NUMBA_DISABLE_JIT leaves a plain function, and a named cache gets nothing from elsewhere.
         if hasattr(dispatcher, "stats") and not os.environ.get("NUMBA_CACHE_DIR"):
