@@ -24,7 +24,6 @@ from blindeq.dsp.simd import (
     store_real,
     zeros,
 )
-from blindeq.equalizer import tuning
 from blindeq.equalizer.model.targets import (
     DECISIONS,
     Targets,
@@ -32,6 +31,9 @@ from blindeq.equalizer.model.targets import (
     outlier_limit,
     set_targets,
 )
+
+# A sweep that saves less than this share of the cost (0.004 dB) is the last.
+_SETTLED_SWEEP = 1e-3
 
 RULES = ("cyclic", "random", "greedy")
 CYCLIC, RANDOM, GREEDY = range(3)
@@ -198,7 +200,7 @@ def descend(
         cost = 1.0
         for _ in range(3):
             cost = clipped_sum(weight, count, 0.5 * outlier_limit(cost)) / rows
-        if sweep == sweeps or saved < tuning.SETTLED_SWEEP * cost * rows:
+        if sweep == sweeps or saved < _SETTLED_SWEEP * cost * rows:
             break
         for n in range(0, count, LANES):
             row_cost, counts = load_real(weight, n, count - n), load_real(informative, n, count - n)

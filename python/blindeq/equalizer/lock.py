@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from blindeq.dsp.power_edges import power_edges
-from blindeq.equalizer import tuning
 from blindeq.equalizer.estimates import MOST_SYMBOLS, Estimates, in_two_dimensions, interior
 from blindeq.equalizer.history import split
 from blindeq.equalizer.model.quality import (
+    BLOCK,
     MOST_EVIDENCE,
     block_evidence,
     dispersion_of,
@@ -23,7 +23,7 @@ from blindeq.equalizer.model.quality import (
     ring_quality,
 )
 from blindeq.equalizer.model.targets import DECISIONS
-from blindeq.equalizer.periodicity import find_period
+from blindeq.equalizer.periodicity import SHORTEST_LAG, find_period
 from blindeq.equalizer.segment import Segment, Timing, join
 from blindeq.equalizer.settings import Form, Settings
 from blindeq.equalizer.stage import Stage
@@ -80,7 +80,7 @@ class LockJudge(Stage):
 
     def _check(self, symbols: np.ndarray) -> None:
         """Judge a live output's latest symbols, unless they are few or only an idle pattern."""
-        size, lags = symbols.size, (tuning.SHORTEST_LAG, self._settings.longest_period)
+        size, lags = symbols.size, (SHORTEST_LAG, self._settings.longest_period)
         if size == _JUDGED_SYMBOLS:
             fits = self._shows_points(symbols, Timing.TRUSTED)
             if fits or not find_period(split(symbols), size, *lags, False):
@@ -140,9 +140,7 @@ def _signal_runs(segment: Segment, settings: Settings) -> list[tuple[int, int, b
     threshold = max(settings.lock_threshold, min((1 + segment.filter.cost) / 2, 0.9))
     runs = []
     for start, stop in itertools.pairwise(power_edges(powers.mean(axis=1)).tolist()):
-        edges = np.linspace(start, stop, max(round((stop - start) / tuning.BLOCK), 1) + 1).astype(
-            int
-        )
+        edges = np.linspace(start, stop, max(round((stop - start) / BLOCK), 1) + 1).astype(int)
         labels = _likeliest_labels(_evidence(segment.symbols, edges, threshold, settings))
         bounds = [0, *np.flatnonzero(np.diff(labels)) + 1, labels.size]
         runs += [

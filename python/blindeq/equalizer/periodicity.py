@@ -7,7 +7,19 @@ import numpy as np
 
 from blindeq.dsp.fir import correlate
 from blindeq.dsp.jit import stream_kernel
-from blindeq.equalizer import tuning
+
+# The symbols that are compared with earlier ones. On so many, random BPSK passes for a repeat once
+# in 1e10.
+PERIOD_TEST_LENGTH = 64
+# The least lag at which repeats are looked for, in symbols. A shorter period also shows at a
+# multiple of itself, whereas the correlation from a narrow channel has died away by then.
+SHORTEST_LAG = 17
+# The lags that `autocorrelation_energy` is usually given. Its thresholds are for this many.
+AUTOCORRELATION_LAGS = 6
+# The squared correlation that counts as a repeat. A pattern has this much at an SNR of 5 dB.
+_REPEAT_CORRELATION = 0.6
+# The squared correlation, at every lag, that tells a bare carrier from FM.
+_CARRIER_CORRELATION = 0.8
 
 
 @stream_kernel
@@ -17,7 +29,7 @@ def find_period(signal: np.ndarray, end: int, shortest: int, longest: int, every
     With `every_lag` they must repeat at all lags, as only a bare carrier does: FM may repeat and
     still be worth equalizing.
     """
-    rows, likeness = tuning.PERIOD_ROWS, tuning.CARRIER_LIKENESS if every_lag else tuning.LIKENESS
+    rows, likeness = PERIOD_TEST_LENGTH, _CARRIER_CORRELATION if every_lag else _REPEAT_CORRELATION
     at = end - rows
     energy = correlate(signal, at, signal, at, rows).real
     if not 0.0 < energy < np.inf:

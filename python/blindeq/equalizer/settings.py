@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from blindeq._checks import complex_vector, flag, one_of, whole_number
-from blindeq.equalizer import tuning
 from blindeq.equalizer.baselines import BASELINES
 from blindeq.equalizer.descent import RULES
 from blindeq.equalizer.model.alphabet import Alphabet, alphabet_of
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.shapes import MAX_INPUTS, checked_taps
 from blindeq.link.modulations import Modulation, modulation_of
+
+# Lengths that are given for each tap count at least this many taps, since a shorter window cannot
+# tell a signal from noise.
+FEWEST_TAPS = 12
+# Symbols by which the strongest path may lie outside the taps, on either side.
+MARGIN = 3
 
 MAX_TAPS = 512  # on all inputs together
 MAX_SPS = 64
@@ -119,12 +124,12 @@ class Settings:
 
     @property
     def delay(self) -> int:
-        return self.span + tuning.MARGIN
+        return self.span + MARGIN
 
     @property
     def max_offset(self) -> int:
         """How far back in the history the taps can slide, and so how much drift they absorb."""
-        return 2 * self.delay + tuning.MARGIN
+        return 2 * self.delay + MARGIN
 
     @property
     def slides(self) -> bool:
@@ -148,7 +153,7 @@ class Settings:
 
     def rows(self, per_tap: float) -> int:
         """Return a window's length, which few taps must not make too short to judge a signal."""
-        return min(int(per_tap * max(self.total_taps, tuning.FEWEST_TAPS)), MAX_WINDOW // 2)
+        return min(int(per_tap * max(self.total_taps, FEWEST_TAPS)), MAX_WINDOW // 2)
 
     @property
     def shortest_search(self) -> int:
@@ -169,7 +174,7 @@ class Settings:
 
     @property
     def probe_rows(self) -> int:
-        return _PROBE_SYMBOLS * max(self.probe_taps, tuning.FEWEST_TAPS)
+        return _PROBE_SYMBOLS * max(self.probe_taps, FEWEST_TAPS)
 
     def centre_tap(self) -> np.ndarray:
         """Return taps that only delay the first input, by span // 2 symbols."""

@@ -3,12 +3,20 @@
 import numpy as np
 
 from blindeq.dsp.whitening import covariance
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.history import new_history
 from blindeq.equalizer.model.channel import RIDGE, Channel, Regression, estimate_channel
 from blindeq.equalizer.model.targets import DECISIONS
-from blindeq.equalizer.periodicity import colour
+from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, colour
+from blindeq.equalizer.settings import MARGIN
+
+# A mean that is this many standard deviations from zero is worth trying as a DC offset.
+MEAN_SIGMAS = 3.0
+# A fitted DC offset is believed from this many standard deviations, which chance reaches once in
+# 1e7.
+DC_SIGMAS = 4.0
+# An offset with less than this share of the noise power costs under 0.04 dB, and is left on.
+NEGLIGIBLE_DC = 0.01
 
 # At most this many symbols are fitted. Each path is then known to -33 dB of the noise.
 _MOST_SYMBOLS = 2048
@@ -22,7 +30,7 @@ def channel_of(window: Window, solution: Solution) -> Channel:
     The lags count from a symbol's place in the output, so those of its paths are negative. The
     offset includes the window's own, and is 0 unless it is significant.
     """
-    history, margin, lead = window.history, tuning.MARGIN, window.span + tuning.MARGIN
+    history, margin, lead = window.history, MARGIN, window.span + MARGIN
     symbols = window.symbols(solution)[:, -max(_MOST_SYMBOLS, 8 * window.span) :].copy()
     size, lags = symbols.shape[1], lead + margin + 1
     if size < lags:
@@ -32,7 +40,7 @@ def channel_of(window: Window, solution: Solution) -> Channel:
     columns = columns[:, :, margin - size : -lead]
     # Too few symbols, or a narrow band as FM's is, leave least squares free to put paths anywhere.
     is_loose = size < 2 * lags or (
-        not is_decided and colour(symbols, 0, size, tuning.COLOUR_LAGS) > 0.5
+        not is_decided and colour(symbols, 0, size, AUTOCORRELATION_LAGS) > 0.5
     )
     regression = Regression(symbols[:, None], lags, _CORRELATIONS_ONLY if is_loose else RIDGE)
     channel = estimate_channel(regression, columns, -lead, history.inputs)
@@ -41,8 +49,8 @@ def channel_of(window: Window, solution: Solution) -> Channel:
         return channel._replace(dc=window.dc, residual=None)
     dc = channel.dc + window.dc
     # Oversampled noise may all lie in the signal's band, and so be denser at 0 Hz.
-    by_chance = tuning.DC_SIGMAS**2 * history.sps / (regression.count - lags + 1)
-    dc *= np.abs(dc) ** 2 > max(by_chance, tuning.NEGLIGIBLE_DC) * channel.by_input(channel.noise)
+    by_chance = DC_SIGMAS**2 * history.sps / (regression.count - lags + 1)
+    dc *= np.abs(dc) ** 2 > max(by_chance, NEGLIGIBLE_DC) * channel.by_input(channel.noise)
     return channel._replace(paths=channel.paths * solution.power**0.5, dc=dc)
 
 
@@ -51,7 +59,7 @@ def moves_dc(window: Window, solution: Solution, channel: Channel) -> bool:
     if not (window.dc.any() or channel.dc.any()):
         return False
     change = np.abs(channel.dc - window.dc) ** 2 / (solution.cost * window.moments()[1] + 1e-300)
-    return bool(change.max() > tuning.NEGLIGIBLE_DC or not channel.dc.any())
+    return bool(change.max() > NEGLIGIBLE_DC or not channel.dc.any())
 
 
 def wiener_errors(window: Window, channel: Channel) -> np.ndarray:

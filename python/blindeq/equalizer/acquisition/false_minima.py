@@ -8,20 +8,26 @@ it.
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import channel_of, wiener_taps
-from blindeq.equalizer.acquisition.refinement import refine
+from blindeq.equalizer.acquisition.refinement import DECISION_ROUNDS, POLISH_SWEEPS, refine
 from blindeq.equalizer.acquisition.significance import (
     chance_gain,
     eye_is_open,
     is_carrier,
     is_trusted,
 )
-from blindeq.equalizer.acquisition.starts import Steps, minimum_phase
+from blindeq.equalizer.acquisition.starts import START_PLACES, Steps, minimum_phase
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.model.channel import Channel
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 from blindeq.equalizer.periodicity import colour
+
+# Decided symbols with more autocorrelation energy than this may be a sum of delayed copies. Four
+# equal copies, the fewest that add up to exact points, have 0.37.
+_SUSPECT_AUTOCORRELATION = 0.15
+# New decisions are better if they cut the input's unexplained power to this share, which chance
+# does not do.
+_BETTER_EXPLAINED = 0.7
 
 
 def reject_false_minimum(
@@ -42,7 +48,7 @@ def reject_false_minimum(
     spikes = [
         window.centred(window.spike(int(place * length), length))
         for length in {size, max(size // 3 // inputs, 1) * inputs}
-        for place in tuning.START_PLACES
+        for place in START_PLACES
     ]
     for taps in [
         window.evaluate(held_taps).taps,
@@ -50,7 +56,7 @@ def reject_false_minimum(
         minimum_phase(window).taps,
         *spikes,
     ]:
-        rival = refine(window, window.solve(taps, MODULUS, tuning.POLISH_SWEEPS), brief=True)
+        rival = refine(window, window.solve(taps, MODULUS, POLISH_SWEEPS), brief=True)
         rival = window.decide(rival, 0)
         rival, channel = _through_channel(window, rival, channel_of(window, rival))
         unexplained = channel.noise.sum()
@@ -73,10 +79,10 @@ def _through_channel(
 
     Taps fitted to a short repeating pattern can learn its wrong decisions. These cannot.
     """
-    for _ in range(tuning.DECISION_ROUNDS):
+    for _ in range(DECISION_ROUNDS):
         again = window.decide(window.solve(wiener_taps(window, channel)), 0)._replace(fitted=True)
         fit = channel_of(window, again)
-        better = fit.noise.sum() < tuning.BETTER_EXPLAINED * channel.noise.sum()
+        better = fit.noise.sum() < _BETTER_EXPLAINED * channel.noise.sum()
         if not better or is_carrier(window, again):
             break
         solution, channel = again, fit
@@ -89,4 +95,4 @@ def _is_suspect(window: Window, solution: Solution) -> bool:
         window.symbols(solution) * window.informative,
         min(window.span, window.count // 4),
     )
-    return colour(symbols, 0, window.count, lags) > tuning.SUSPECT_COLOUR
+    return colour(symbols, 0, window.count, lags) > _SUSPECT_AUTOCORRELATION

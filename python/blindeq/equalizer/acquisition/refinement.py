@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import (
     channel_of,
     wiener_errors,
@@ -15,6 +14,28 @@ from blindeq.equalizer.history import split
 from blindeq.equalizer.model.carrier import axis_of_square, smoothed_carrier
 from blindeq.equalizer.model.channel import Channel
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, RINGS
+
+# The most sweeps of one descent: from taps that are near a minimum, on rings, and on decisions.
+# Rings need more, because symbols change ring as the taps move.
+POLISH_SWEEPS = 12
+_RING_SWEEPS = 30
+DECISION_SWEEPS = 6
+# Finding the carrier and descending on decisions alternate for at most this many rounds. They stop
+# once a round leaves more than this share of the cost.
+DECISION_ROUNDS = 6
+_SETTLED_ROUND = 0.98
+# The search for the best delay has at most this many rounds, each of which polishes this many
+# delays. It stops once a round leaves more than this share of the cost.
+_DELAY_ROUNDS = 3
+_DELAYS_POLISHED = 2
+_SETTLED_DELAY = 0.9
+# Another delay is worth a fit if its Wiener error is below this share of the present one (0.02 dB).
+_BETTER_DELAY = 0.995
+# A channel estimate is not believed if the error that it predicts is this many times the real one.
+MODEL_MISMATCH = 2.0
+# Of two sets of taps that fit alike, one is preferred if it has below this share of the other's
+# noise gain (1.5 dB).
+_LESS_NOISE_GAIN = 0.7
 
 
 def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
@@ -34,7 +55,7 @@ def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
         return solution
     best = start = solution
     if alphabet.has_rings and solution.criterion < RINGS:
-        sweeps = (tuning.POLISH_SWEEPS if brief else tuning.RING_SWEEPS) * alphabet.circular
+        sweeps = (POLISH_SWEEPS if brief else _RING_SWEEPS) * alphabet.circular
         start = window.solve(solution.unit_taps, RINGS, sweeps)
         best = start if alphabet.circular and is_trusted(window, start) else solution
     decided = _decide(window, start)
@@ -52,14 +73,14 @@ def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
 
 def _decide(window: Window, solution: Solution) -> Solution:
     """Find the carrier and descend on decisions in turn, for as long as that helps."""
-    solution = window.decide(solution, tuning.DECISION_SWEEPS)
+    solution = window.decide(solution, DECISION_SWEEPS)
     # On one ring, the carrier does not depend on taps that are still improving.
     plain = window.alphabet.circular and not window.alphabet.has_rings
     if plain or (not window.alphabet.has_rings and is_trusted(window, solution)):
         return solution
-    for _ in range(tuning.DECISION_ROUNDS):
-        solution, earlier = window.decide(solution, tuning.DECISION_SWEEPS), solution
-        if solution.cost > tuning.SETTLED_ROUND * earlier.cost:
+    for _ in range(DECISION_ROUNDS):
+        solution, earlier = window.decide(solution, DECISION_SWEEPS), solution
+        if solution.cost > _SETTLED_ROUND * earlier.cost:
             break
     return solution
 
@@ -71,7 +92,7 @@ def _sharpen(window: Window, solution: Solution) -> Solution:
         for _ in range(2):
             carrier = smoothed_carrier(window.alphabet, solution.output, soft.variance)
             solution = window.solve(
-                solution.taps, DECISIONS, tuning.DECISION_SWEEPS, carrier, soft.targets
+                solution.taps, DECISIONS, DECISION_SWEEPS, carrier, soft.targets
             )
     return solution
 
@@ -82,14 +103,14 @@ def at_wiener_delay(
     """Move a solution on decisions to the delay that is best for its channel."""
     errors = wiener_errors(window, channel)
     present = errors[-channel.first_lag]
-    if not present < tuning.UNEXPLAINED * (solution.cost + 1e-5):
+    if not present < MODEL_MISMATCH * (solution.cost + 1e-5):
         # The fit has missed part of the channel, as it does of one that is longer than the taps.
         moved = at_best_delay(window, solution)
         return moved, channel if moved is solution else channel_of(window, moved)
     if shift := _better_delay(window, errors, channel):
         for cost, taps, carrier in window.at_delays(solution, np.array([shift]), 1):
             if cost < solution.cost:
-                moved = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
+                moved = window.solve(taps, DECISIONS, DECISION_SWEEPS, carrier)
                 if moved.cost < solution.cost:
                     return moved, channel._replace(first_lag=channel.first_lag - shift)
     return solution, channel
@@ -106,7 +127,7 @@ def at_least_noise_gain(
     errors = wiener_errors(window, channel._replace(residual=None))
     if shift := _better_delay(window, errors, channel):
         for _, taps, carrier in window.at_delays(solution, np.array([shift]), 1):
-            moved = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
+            moved = window.solve(taps, DECISIONS, DECISION_SWEEPS, carrier)
             as_good = moved.cost < (1 + chance_gain(window, solution)) * solution.cost
             if as_good and has_less_noise_gain(moved.taps, solution.taps):
                 return moved, channel._replace(first_lag=channel.first_lag - shift)
@@ -115,14 +136,14 @@ def at_least_noise_gain(
 
 def has_less_noise_gain(taps: np.ndarray, others: np.ndarray) -> bool:
     """Return whether `taps` amplify white noise clearly less than `others` do."""
-    return bool(np.vdot(taps, taps).real < tuning.LESS_NOISE_GAIN * np.vdot(others, others).real)
+    return bool(np.vdot(taps, taps).real < _LESS_NOISE_GAIN * np.vdot(others, others).real)
 
 
 def _better_delay(window: Window, errors: np.ndarray, channel: Channel) -> int:
     """Return the shift to the least of Wiener's `errors`, or 0 if it gains nothing."""
     reach, middle = window.count // 4, -channel.first_lag
     shift = int(errors[max(middle - reach, 0) : middle + reach].argmin()) - min(middle, reach)
-    return shift if errors[middle + shift] < tuning.BETTER_DELAY * errors[middle] else 0
+    return shift if errors[middle + shift] < _BETTER_DELAY * errors[middle] else 0
 
 
 def at_best_delay(window: Window, solution: Solution) -> Solution:
@@ -133,9 +154,9 @@ def at_best_delay(window: Window, solution: Solution) -> Solution:
     """
     shifts = _shifts(window.span, window.count)
     exact = solution.criterion == DECISIONS
-    sweeps = tuning.DECISION_SWEEPS if exact else tuning.POLISH_SWEEPS
-    for _ in range(tuning.DELAY_ROUNDS if shifts.size and not window.is_anchored else 0):
-        fits = window.at_delays(solution, shifts, 1 if exact else tuning.DELAYS_POLISHED)
+    sweeps = DECISION_SWEEPS if exact else POLISH_SWEEPS
+    for _ in range(_DELAY_ROUNDS if shifts.size and not window.is_anchored else 0):
+        fits = window.at_delays(solution, shifts, 1 if exact else _DELAYS_POLISHED)
         rivals = [
             window.solve(taps, solution.criterion, sweeps, carrier)
             for cost, taps, carrier in fits
@@ -143,7 +164,7 @@ def at_best_delay(window: Window, solution: Solution) -> Solution:
         ]
         usable = [rival for rival in rivals if not is_carrier(window, rival)]
         solution, earlier = min([solution, *usable], key=rank), solution
-        if exact or solution.cost > tuning.SETTLED_DELAY * earlier.cost:
+        if exact or solution.cost > _SETTLED_DELAY * earlier.cost:
             break
     return solution
 
@@ -163,4 +184,4 @@ def polish(window: Window, solution: Solution) -> Solution:
     refined = refine(window, solution, brief=True)
     if refined.criterion > MODULUS:
         return refined
-    return window.solve(solution.taps, MODULUS, tuning.POLISH_SWEEPS)
+    return window.solve(solution.taps, MODULUS, POLISH_SWEEPS)

@@ -3,10 +3,14 @@
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.history import joined
-from blindeq.equalizer.periodicity import find_period
+from blindeq.equalizer.periodicity import PERIOD_TEST_LENGTH, SHORTEST_LAG, find_period
 from blindeq.equalizer.settings import Settings
+
+# The number of places in a window at which filler is looked for.
+_PLACES_TESTED = 8
+# Symbols repeat if they change from period to period by less than this share of what data does.
+_REPEAT_SHARE = 0.15
 
 
 def informative_rows(signal: np.ndarray, settings: Settings) -> np.ndarray | None:
@@ -16,27 +20,27 @@ def informative_rows(signal: np.ndarray, settings: Settings) -> np.ndarray | Non
     """
     if not settings.alphabet.has_points:
         return None
-    signal, rows = np.ascontiguousarray(signal), tuning.PERIOD_ROWS
+    signal, rows = np.ascontiguousarray(signal), PERIOD_TEST_LENGTH
     size = signal.shape[1]
-    for end in range(size, rows + tuning.SHORTEST_LAG, -max(2 * rows, size // tuning.REPEAT_LOOKS)):
+    for end in range(size, rows + SHORTEST_LAG, -max(2 * rows, size // _PLACES_TESTED)):
         longest = min(settings.longest_period, end - rows)
-        if lag := find_period(signal, end, tuning.SHORTEST_LAG, longest, False):
+        if lag := find_period(signal, end, SHORTEST_LAG, longest, False):
             break
     else:
         return None
     values = joined(signal).astype(complex)
     rotation = np.angle(np.vdot(values[end - rows - lag : end - lag], values[end - rows : end]))
     news = np.abs(values[lag:] - np.exp(1j * rotation) * values[:-lag]) ** 2
-    level = uniform_filter1d(news, tuning.SHORTEST_LAG)
+    level = uniform_filter1d(news, SHORTEST_LAG)
     # Data differs from period to period by twice its power; a repeat differs by the noise alone.
     loudest = np.quantile(level, 0.95)
-    is_new = level > tuning.REPEAT_SHARE * loudest
+    is_new = level > _REPEAT_SHARE * loudest
     if is_new.sum() > is_new.size - rows // 2:
         return None
     # The first period of a run is new to a look back, and the average blurs a run's ends.
     is_new = np.pad(is_new, (0, lag), "edge") & np.pad(is_new, (lag, 0), "edge")
-    is_new = minimum_filter1d(is_new, tuning.SHORTEST_LAG)
-    has_data = loudest > tuning.REPEAT_SHARE * np.mean(np.abs(values) ** 2)
+    is_new = minimum_filter1d(is_new, SHORTEST_LAG)
+    has_data = loudest > _REPEAT_SHARE * np.mean(np.abs(values) ** 2)
     if not (
         has_data and settings.shortest_search + settings.span <= is_new.sum() <= is_new.size - rows
     ):

@@ -4,11 +4,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition import significance
-from blindeq.equalizer.acquisition.channel import channel_of, moves_dc
+from blindeq.equalizer.acquisition.channel import MEAN_SIGMAS, channel_of, moves_dc
 from blindeq.equalizer.acquisition.false_minima import reject_false_minimum
 from blindeq.equalizer.acquisition.refinement import (
+    DECISION_SWEEPS,
+    MODEL_MISMATCH,
     at_best_delay,
     at_least_noise_gain,
     at_wiener_delay,
@@ -71,7 +72,7 @@ def search(
     mean, power = window.moments()
     share = np.abs(mean) ** 2 / (power + 1e-300)
     offsets: list[np.ndarray | None] = [None]
-    if share.max() > tuning.MEAN_SIGMAS**2 / window.informative_rows:
+    if share.max() > MEAN_SIGMAS**2 / window.informative_rows:
         offsets.append(mean)
     findings = []
     for offset in offsets:
@@ -99,7 +100,7 @@ def search(
         centred.skip_repeats()
         # The symbols are the same, but taps that made a notch for the offset need it no more.
         taps = centred.fit(window.symbols(solution))
-        refit = centred.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, solution.carrier)
+        refit = centred.solve(taps, DECISIONS, DECISION_SWEEPS, solution.carrier)
         if refit.cost < (1 + significance.chance_gain(window, solution)) * solution.cost + 1e-5:
             window, solution, incumbent = centred, refit, None
         yield
@@ -117,7 +118,7 @@ def _bypass_on_decisions(window: Window, solution: Solution, channel: Channel) -
     shares = energies.max(axis=1) / (energies.sum(axis=1) + channel.noise + 1e-300)
     column, expected = int(shares.argmax()), expected_cost(window, solution)
     places = np.flatnonzero(window.history.tap_columns == column)
-    if 1 - shares[column] > tuning.UNEXPLAINED * expected / solution.power or not places.size:
+    if 1 - shares[column] > MODEL_MISMATCH * expected / solution.power or not places.size:
         return None
     taps = np.zeros(window.num_taps, complex)
     taps[places[places.size // 2]] = (

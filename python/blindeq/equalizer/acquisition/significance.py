@@ -4,10 +4,36 @@ import math
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.window import Solution, Window
+from blindeq.equalizer.model.quality import CLOSED_EYE
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, RINGS
-from blindeq.equalizer.periodicity import find_period
+from blindeq.equalizer.periodicity import (
+    AUTOCORRELATION_LAGS,
+    PERIOD_TEST_LENGTH,
+    SHORTEST_LAG,
+    find_period,
+)
+
+# Standard deviations by which taps that were not fitted to a window must beat noise. It is low,
+# since a false alarm costs only a descent.
+_UNFITTED_SIGMAS = 2.5
+# A solution on rings or decisions may have this many times the dispersion that a search reaches on
+# noise, since fitting those targets is evidence of a signal already.
+_REFINED_ALLOWANCE = 1.5
+# By criterion: fitting p taps to n symbols lowers their cost by this many times p / n of it.
+_OVERFIT = (4, 12, 4)
+# Below this output power, the limit on the error of decisions shrinks in proportion.
+_LEAST_POWER = 0.5
+# The autocorrelation energy from which an output may be a carrier. One with half of the power has
+# 1.5, and narrowband noise adds to that.
+_CARRIER_AUTOCORRELATION = 2.0
+# No clipping of noise, short of slicing it to points, reaches a cost this low (about 15 dB).
+_CLEAN_COST = 0.03
+# Taps that lower the dispersion by this factor show that there is a channel to undo.
+_CLEAR_GAIN = 1.3
+# The input is clipped if this share of its samples is at the limit, as it is for noise that is
+# clipped at 2.3 standard deviations.
+_CLIPPED_SHARE = 0.01
 
 
 def cost_on_noise(num_taps: int, rows: float) -> float:
@@ -30,10 +56,10 @@ def beats_noise(window: Window, solution: Solution) -> bool:
     rows = independent_rows(window, solution)
     if not solution.fitted:
         # On n rows of noise, the dispersion has a mean of 1 and a variance of 4 / n.
-        return solution.dispersion < 1 - tuning.UNFITTED_SIGMAS * 2 / math.sqrt(rows)
+        return solution.dispersion < 1 - _UNFITTED_SIGMAS * 2 / math.sqrt(rows)
     # From window to window of noise a search's cost spreads, and somewhat more with many taps.
     share = 1 - window.num_taps**0.25 / math.sqrt(rows)
-    share = share if solution.criterion == MODULUS else tuning.BEYOND_LUCK_REFINED
+    share = share if solution.criterion == MODULUS else _REFINED_ALLOWANCE
     return solution.dispersion < share * max(cost_on_noise(window.num_taps, rows), 0.02)
 
 
@@ -59,7 +85,7 @@ def overfit_factor(window: Window, solution: Solution) -> float:
     For least squares it is Akaike's (n + p) / (n - p), about 1 + 2 p / n. A modulus shows half of
     each error, and targets that the output itself chose flatter it further.
     """
-    weight = tuning.OVERFIT[solution.criterion] if solution.fitted else 0
+    weight = _OVERFIT[solution.criterion] if solution.fitted else 0
     return 1 + weight * window.num_taps / window.informative_rows
 
 
@@ -90,9 +116,7 @@ def is_trusted(window: Window, solution: Solution) -> bool:
     """Return whether rings or decisions fit much better than they would fit junk."""
     limit = window.alphabet.error_limits[solution.criterion]
     # Among the inner rings junk costs less.
-    shrunk = (
-        solution.power**2 if solution.criterion == RINGS else solution.power / tuning.LEAST_POWER
-    )
+    shrunk = solution.power**2 if solution.criterion == RINGS else solution.power / _LEAST_POWER
     limit *= min(shrunk, 1)
     cost = solution.cost
     if solution.criterion == DECISIONS and not window.alphabet.circular:
@@ -107,7 +131,7 @@ def is_trusted(window: Window, solution: Solution) -> bool:
 
 def eye_is_open(window: Window, solution: Solution) -> bool:
     """Return whether the output is clean enough to show which symbols it holds."""
-    return solution.dispersion < window.alphabet.dispersion + tuning.CLOSED_EYE
+    return solution.dispersion < window.alphabet.dispersion + CLOSED_EYE
 
 
 def is_carrier(window: Window, solution: Solution) -> bool:
@@ -115,20 +139,20 @@ def is_carrier(window: Window, solution: Solution) -> bool:
 
     Data with long runs of one symbol has a carrier's colour, but it is clean and does not repeat.
     """
-    if not window.alphabet.has_points or window.colour(solution) < tuning.CARRIER_COLOUR:
+    if not window.alphabet.has_points or window.colour(solution) < _CARRIER_AUTOCORRELATION:
         return False
     return not eye_is_open(window, solution) or is_periodic(window, solution)
 
 
 def is_periodic(window: Window, solution: Solution) -> bool:
     """Return whether all of the output repeats: descent can pick a weak carrier out of noise."""
-    size, rows, every_lag = window.count, tuning.PERIOD_ROWS, not window.alphabet.has_points
+    size, rows, every_lag = window.count, PERIOD_TEST_LENGTH, not window.alphabet.has_points
     if window.informative_rows < size:
         return False
     if size < 1.5 * rows:
         # Too short to look for repeats in; a carrier or an alternation shows in the colour.
-        return not every_lag and window.colour(solution) > tuning.COLOUR_LAGS / 2
-    longest, shortest = window.settings.longest_period, tuning.SHORTEST_LAG
+        return not every_lag and window.colour(solution) > AUTOCORRELATION_LAGS / 2
+    longest, shortest = window.settings.longest_period, SHORTEST_LAG
     return all(
         find_period(solution.signal, end, shortest, min(longest, end - rows), every_lag)
         for end in (size, max(size // 2, min(size, 3 * rows)))
@@ -146,7 +170,7 @@ def may_be_false_minimum(window: Window, solution: Solution, bypass: Solution) -
     if solution.criterion == RINGS:
         # Rings vouch for taps, unless those have gathered the output on a few of them.
         return solution.dispersion < window.alphabet.dispersion / 2
-    chance = tuning.UNFITTED_SIGMAS * window.informative_rows**-0.5
+    chance = _UNFITTED_SIGMAS * window.informative_rows**-0.5
     steadiest = window.alphabet.dispersion * (1 - 1.5 * chance)
     if solution.dispersion * overfit_factor(window, solution) < steadiest:
         return True
@@ -165,13 +189,13 @@ def is_clipped_noise(window: Window, solution: Solution, bypass: Solution) -> bo
     gain = bypass.dispersion / (solution.dispersion * overfit_factor(window, solution) + 1e-9)
     exact = solution.criterion == DECISIONS or not window.alphabet.has_points
     # Dense points are near any sample, so they must fit well within what earns trust.
-    clean = min(tuning.CLEAN_COST, window.alphabet.error_limits[solution.criterion] / 2)
-    if gain > tuning.CLEAR_GAIN or (exact and solution.cost < clean):
+    clean = min(_CLEAN_COST, window.alphabet.error_limits[solution.criterion] / 2)
+    if gain > _CLEAR_GAIN or (exact and solution.cost < clean):
         return False
     real, imag = window.history.by_column()
     # A limit shows as many samples at the very top of the range: of either part, or the envelope.
     return any(
         np.mean(values >= values.max() - 1e-4 * np.ptp(values) - 1e-6 * abs(values.max()))
-        > tuning.CLIPPED_SHARE + 2 / values.size
+        > _CLIPPED_SHARE + 2 / values.size
         for values in (real, real**2 + imag**2)
     )

@@ -6,8 +6,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.refinement import polish, refine
+from blindeq.equalizer.acquisition.refinement import POLISH_SWEEPS, polish, refine
 from blindeq.equalizer.acquisition.significance import (
     beats_noise,
     eye_is_open,
@@ -19,6 +18,27 @@ from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.history import joined, split
 from blindeq.equalizer.model.carrier import line_frequency
 from blindeq.equalizer.model.targets import MODULUS
+
+# Where a start has its one tap, as shares of the filter's length. A stream tries only the first
+# few, since it will search again soon. A record has one chance, and tries them all.
+START_PLACES = (0.5, 0.25, 0.75, 0.1, 0.9, 0.37, 0.63, 0.0)
+_USUAL_STARTS = 3
+# The short filter that descent starts in has at least this many taps on each input.
+_FEWEST_START_TAPS = 8
+# A record also starts in filters of these shares of the taps, since each length has its own minima.
+_LONGER_STARTS = (0.7, 1.0)
+# The sweeps from each start, which are enough to leave the flat region about a poor one, and those
+# of a probe.
+_START_SWEEPS = 12
+_PROBE_SWEEPS = 6
+# No other start is tried once the dispersion is below this, at about 13 dB of SINR.
+_GOOD_START = 0.1
+# A predictor of p taps that is fitted to n symbols leaves p / n of ISI, here -23 dB.
+_SYMBOLS_PER_PREDICTOR_TAP = 200
+# At most this many interfering carriers are removed. Each is averaged over this many symbols: few
+# enough to follow its drift, yet enough to take little of the signal with it.
+_MOST_CARRIERS = 2
+_CARRIER_SPAN = 65
 
 _Result = TypeVar("_Result")
 # Work that pauses at each `yield`, so that a stream can spread it over calls.
@@ -41,7 +61,7 @@ def minimum_phase(window: Window) -> Solution:
     It needs second-order statistics alone, and so far fewer rows than a nearly Gaussian
     constellation's modulus does.
     """
-    size = min(window.num_taps, max(window.informative_rows // tuning.ROWS_PER_PREDICTOR_TAP, 2))
+    size = min(window.num_taps, max(window.informative_rows // _SYMBOLS_PER_PREDICTOR_TAP, 2))
     return window.evaluate(window.centred(window.prediction_error(size)))
 
 
@@ -53,9 +73,7 @@ def hints_at_signal(window: Window) -> bool:
     spike = window.spike(size // 2, size)
     # In a prediction error, any carrier has cancelled.
     narrow = window.alphabet.has_points and window.is_narrowband
-    found = window.solve(
-        window.prediction_error(size) if narrow else spike, MODULUS, tuning.PROBE_SWEEPS
-    )
+    found = window.solve(window.prediction_error(size) if narrow else spike, MODULUS, _PROBE_SWEEPS)
     return shows_signal(window, found)
 
 
@@ -63,7 +81,7 @@ def blind_start(window: Window, thorough: bool) -> Steps[Solution]:
     """Return the best solution from no knowledge, looking behind any carriers that capture it."""
     first = found = yield from _from_spikes(window, thorough)
     cleared = window
-    for _ in range(tuning.MOST_CARRIERS):
+    for _ in range(_MOST_CARRIERS):
         if not is_carrier(window, found):
             break
         cleared = _without_carrier(cleared, found.output)
@@ -86,20 +104,20 @@ def _from_spikes(window: Window, thorough: bool) -> Steps[Solution]:
     finds a signal on fewer rows, and it is then grown to the full length.
     """
     whole, inputs = window.num_taps, window.history.inputs
-    short = min(max(whole // 2, tuning.FEWEST_START_TAPS * inputs), whole)
-    places = tuning.START_PLACES[: None if thorough else max(tuning.USUAL_STARTS, inputs)]
+    short = min(max(whole // 2, _FEWEST_START_TAPS * inputs), whole)
+    places = START_PLACES[: None if thorough else max(_USUAL_STARTS, inputs)]
     solutions = []
-    longer = [max(int(share * whole), short) for share in tuning.LONGER_STARTS if thorough]
+    longer = [max(int(share * whole), short) for share in _LONGER_STARTS if thorough]
     for size in sorted({short, *longer}):
         starts = []
         lags = [int(place * (size // inputs)) for place in places]
         for position in sorted({lag * inputs + k % inputs for k, lag in enumerate(lags)}):
-            starts.append(window.solve(window.spike(position, size), MODULUS, tuning.START_SWEEPS))
+            starts.append(window.solve(window.spike(position, size), MODULUS, _START_SWEEPS))
             if not thorough and is_good_enough(window, starts[-1]):
                 break
             yield
         grown = window.centred(min(starts, key=rank).taps)
-        solutions.append(window.solve(grown, MODULUS, tuning.POLISH_SWEEPS))
+        solutions.append(window.solve(grown, MODULUS, POLISH_SWEEPS))
     if not window.alphabet.circular:
         # For BPSK, s[n] + j s[n - k] has constant modulus too, so only decisions can rank these.
         solutions = [refine(window, s) if beats_noise(window, s) else s for s in solutions]
@@ -109,7 +127,7 @@ def _from_spikes(window: Window, thorough: bool) -> Steps[Solution]:
 def is_good_enough(window: Window, solution: Solution) -> bool:
     """Return whether more starts are needless, since decisions will lead on from this one."""
     plain = window.alphabet.circular and not window.alphabet.has_rings
-    return plain and solution.dispersion < tuning.GOOD_START
+    return plain and solution.dispersion < _GOOD_START
 
 
 def _without_carrier(window: Window, captured: np.ndarray) -> Window:
@@ -117,5 +135,5 @@ def _without_carrier(window: Window, captured: np.ndarray) -> Window:
     columns = joined(window.history.by_column())
     # Each column sees the carrier turn by the same angle from row to row.
     phasors = np.exp(1j * line_frequency(captured) * np.arange(columns.shape[1]))
-    carrier = uniform_filter1d(columns * phasors.conj(), tuning.CARRIER_SPAN) * phasors
+    carrier = uniform_filter1d(columns * phasors.conj(), _CARRIER_SPAN) * phasors
     return window.with_history(window.history._replace(samples=split((columns - carrier).ravel())))

@@ -7,14 +7,24 @@ import numpy as np
 
 from blindeq.dsp.fir import filter_rows
 from blindeq.dsp.whitening import LOADING, covariance, find_directions
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.repeats import informative_rows
 from blindeq.equalizer.descent import Workspace, descend, fit_delays, whiten_rows
 from blindeq.equalizer.history import History, joined
 from blindeq.equalizer.model.carrier import find_carrier, shifted_carrier
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, Targets, set_targets
-from blindeq.equalizer.periodicity import colour
+from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, colour
 from blindeq.equalizer.settings import Settings
+
+# The autocorrelation energy of a band that is about a third of the symbol rate wide.
+_NARROWBAND_AUTOCORRELATION = 1.0
+# The diagonal loading for FM, as a share of the power. It is heavy, since FM leaves most of the
+# band empty for long stretches.
+_ANALOGUE_LOADING = 1e-2
+# The effort of a coordinate step apart from its symbols, and that of a call from Python.
+_STEP_OVERHEAD = 300
+_CALL_OVERHEAD = 30_000
+# The effort of finding the carrier, for each symbol.
+_CARRIER_EFFORT = 200
 
 _NO_CARRIER = np.zeros(0, np.complex64)
 
@@ -88,7 +98,7 @@ class Window:
         # FM may dwell in a narrow band, and leave the taps free at every other frequency. There
         # they are held to where they began, and not drawn to zero.
         self.is_anchored = not self.alphabet.has_points and self.is_narrowband
-        self.loading = share = tuning.ANALOGUE_LOADING if self.is_anchored else LOADING
+        self.loading = share = _ANALOGUE_LOADING if self.is_anchored else LOADING
         self.silent = not find_directions(
             lower, history.inputs, share, work.loading, work.directions
         )
@@ -98,7 +108,10 @@ class Window:
     def is_narrowband(self) -> bool:
         """Whether the input lies in a small part of the band."""
         samples = self.history.samples
-        return colour(samples, self.span, self.count, tuning.COLOUR_LAGS) > tuning.NARROW_COLOUR
+        return (
+            colour(samples, self.span, self.count, AUTOCORRELATION_LAGS)
+            > _NARROWBAND_AUTOCORRELATION
+        )
 
     def with_history(self, history: History, dc: np.ndarray | None = None) -> "Window":
         """Return a window on other samples, whose work counts with this one's."""
@@ -150,7 +163,7 @@ class Window:
         weights = joined(self._work.columns[:, :, row].T).conj() / self.count
         return (weights[:, None] * self._work.directions).sum(axis=0)
 
-    def colour(self, solution: Solution, lags: int = tuning.COLOUR_LAGS) -> float:
+    def colour(self, solution: Solution, lags: int = AUTOCORRELATION_LAGS) -> float:
         """Return how far a solution's output is from white, on the rows that count."""
         masked = self.informative_rows < self.count
         signal = solution.signal * self.informative if masked else solution.signal
@@ -221,7 +234,7 @@ class Window:
     def decide(self, solution: Solution, sweeps: int) -> Solution:
         """Find the carrier in a solution's output, and descend on decisions."""
         carrier = find_carrier(self.alphabet, solution.signal, self.informative).phasors
-        self.charge(tuning.CARRIER_EFFORT, 1)
+        self.charge(_CARRIER_EFFORT, 1)
         return self.solve(solution.taps, DECISIONS, sweeps, carrier)
 
     def at_delays(
@@ -274,5 +287,5 @@ class Window:
 
     def charge(self, taps: int, passes: float) -> None:
         """Count a call that passes over the rows for each of `taps`."""
-        rows = self.count + tuning.STEP_OVERHEAD
-        self.effort.spent += int(taps * passes * rows) + tuning.CALL_OVERHEAD
+        rows = self.count + _STEP_OVERHEAD
+        self.effort.spent += int(taps * passes * rows) + _CALL_OVERHEAD

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import lag_between
 from blindeq.equalizer.history import History, joined, new_history, split
 from blindeq.equalizer.model.channel import Regression
 from blindeq.equalizer.modulations.rail_loop import rotate_history
-from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.settings import MARGIN, Settings
 
 # Correlation from which two outputs are one signal. Two copies at the SINR that lock needs have
 # this much, and unrelated signals reach it on 64 symbols once in 1e8.
@@ -51,7 +50,7 @@ def without_signals(history: History, dc: np.ndarray, others: list[OtherSignal])
     copies, lost = [], periods_lost(history)
     for symbols, carrier in (other.output(history, dc) for other in others):
         copies += [symbols] if carrier is None else [symbols * carrier.real, symbols * carrier.imag]
-    regression = Regression(split(np.array(copies)), history.span + 2 * tuning.MARGIN + 1, _RIDGE)
+    regression = Regression(split(np.array(copies)), history.span + 2 * MARGIN + 1, _RIDGE)
     columns = history.by_column()[:, :, lost:-lost]
     paths, constants = regression.fit(columns)
     cleared = new_history(history.tap_offsets.size, history.sps, regression.count, history.inputs)
@@ -61,7 +60,7 @@ def without_signals(history: History, dc: np.ndarray, others: list[OtherSignal])
 
 
 def periods_lost(history: History) -> int:
-    return history.span + tuning.MARGIN
+    return history.span + MARGIN
 
 
 def is_same_signal(one: np.ndarray, other: np.ndarray, settings: Settings) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import fft
 
 from blindeq.dsp.fir import usable_samples
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.framing.finder import WordFinder
 from blindeq.equalizer.framing.word import CERTAIN_ODDS, match_beyond_chance
@@ -14,7 +13,7 @@ from blindeq.equalizer.history import History, history_of, split
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 from blindeq.equalizer.modulations.conversion import as_parts
 from blindeq.equalizer.segment import NO_CARRIER
-from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.settings import MARGIN, Settings
 
 # Known symbols beyond the number of taps, without which a fit to noise seems as good as any.
 _SPARE_SYMBOLS = 8
@@ -82,7 +81,7 @@ def _strongest_frequency(samples: np.ndarray, word: np.ndarray, arrival: int) ->
     """Each path times the word's conjugate is a tone at the carrier's frequency."""
     columns = samples.T.astype(complex)
     columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-100
-    starts = range(arrival - tuning.MARGIN, arrival + tuning.MARGIN + 1)
+    starts = range(arrival - MARGIN, arrival + MARGIN + 1)
     paths = np.concatenate([columns[:, at : at + word.size] for at in starts])
     size = fft.next_fast_len(8 * word.size)
     power = (np.abs(fft.fft(paths * word.conj(), size)) ** 2).sum(axis=0)

@@ -16,9 +16,14 @@ import numpy as np
 from scipy import optimize
 
 from blindeq.dsp.jit import stream_kernel
-from blindeq.equalizer import tuning
 from blindeq.equalizer.model.alphabet import Alphabet
 from blindeq.equalizer.model.posterior import posterior, ring_likelihood
+
+# The symbols that are judged at once, unless the tracker asks for another length.
+BLOCK = 64
+# The eye counts as closed once the dispersion is this far above the clean constellation's, at about
+# 8 dB of SINR. The output may then hold the symbols of any path.
+CLOSED_EYE = 0.25
 
 _LEAST_DB, _MOST_DB = -10.0, 100.0
 _TOLERANCE_DB = 0.05
@@ -103,7 +108,7 @@ def block_evidence(
     if decisions_fit:
         dispersion = min(dispersion, threshold - TRIAL_EVIDENCE)
     gained = threshold / (1 + _NARROWBAND_DOUBT * narrowness) - dispersion
-    return gained * min(count / tuning.BLOCK, 1.0)
+    return gained * min(count / BLOCK, 1.0)
 
 
 def dispersion_of(symbols: np.ndarray) -> float:

@@ -17,7 +17,9 @@ from blindeq.dsp.simd import (
     store_real,
     zeros,
 )
-from blindeq.equalizer import tuning
+
+# A symbol that costs this many times the usual was hit by an impulse or a gap.
+OUTLIER = 20.0
 
 # Each criterion is more exact than the last, and needs a cleaner output to start from. A row costs
 # (|y|^2 - R)^2 at MODULUS (Godard 1980), (|y|^2 - r^2)^2 for the nearest radius r at RINGS (Ready
@@ -80,7 +82,7 @@ def outlier_limit(usual_cost: float) -> float:
 
     It grows faster than the usual cost, since a nearly Gaussian output tells most by its tails.
     """
-    return tuning.OUTLIER * usual_cost * (1 + 4 * usual_cost) + 1e-4
+    return OUTLIER * usual_cost * (1 + 4 * usual_cost) + 1e-4
 
 
 @stream_kernel

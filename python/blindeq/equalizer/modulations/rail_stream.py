@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from blindeq.equalizer import tuning
+from blindeq.equalizer.acquisition.channel import MEAN_SIGMAS
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.starts import Steps
@@ -25,6 +25,7 @@ from blindeq.equalizer.modulations.square_line import square_lines
 from blindeq.equalizer.segment import FilterState
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.linear import LinearStream
+from blindeq.equalizer.stream.review import REFIT_PER_TAP
 from blindeq.equalizer.stream.states import Event
 
 # Symbols for which the loop keeps its copy of the taps. The longer hop is for taps that hardly
@@ -186,7 +187,7 @@ class RailStream(LinearStream):
         if self._unipolar and state.is_tracking:
             self._follow_mean(output.real[-_HOP:])
         detector["dc"] = np.sum(self._loop_taps.reshape(-1, self._inputs) * from_parts(stream.dc))
-        is_still = state.is_tracking and self.memory > settings.rows(tuning.REVIEW_ROWS)
+        is_still = state.is_tracking and self.memory > settings.rows(REFIT_PER_TAP)
         is_idle = is_stale and not (is_closed or self._gate.has_line)
         is_long = is_idle or (is_still and self._dispersions[0] < limit)
         self._hop_start, self._hop_derotated = stream.now, 0
@@ -236,7 +237,7 @@ class RailStream(LinearStream):
         """The mean moves with the channel, and shows as the mean error of the decisions."""
         stream, errors = self.filter, rail - np.sign(rail)
         gains = stream.taps.real.reshape(-1, stream.dc.size).sum(axis=0)
-        if errors.mean() ** 2 * errors.size > tuning.MEAN_SIGMAS**2 * errors.var():
+        if errors.mean() ** 2 * errors.size > MEAN_SIGMAS**2 * errors.var():
             stream.set_dc(stream.dc + errors.mean() * gains / (gains @ gains + 1e-300))
 
     def _check_mean(self) -> None:

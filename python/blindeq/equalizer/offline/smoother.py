@@ -10,15 +10,17 @@ from collections import deque
 import numpy as np
 
 from blindeq.dsp.power_edges import SPAN, loud_spans
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.refinement import refine
 from blindeq.equalizer.model.carrier import extended_carrier
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.offline.still_outputs import still_outputs
 from blindeq.equalizer.segment import Mark, Segment
 from blindeq.equalizer.settings import Form, Settings
 from blindeq.equalizer.stage import Stage
+from blindeq.equalizer.stream.filter import PHASE_MATCH_LENGTH
+from blindeq.equalizer.stream.monitor import LONGEST_BLOCK
 from blindeq.equalizer.stream.states import State
 from blindeq.equalizer.stream.tracking import TrackingFilter
 
@@ -26,8 +28,8 @@ from blindeq.equalizer.stream.tracking import TrackingFilter
 # that twice as often without a signal, and with one at the end of each call or after the longest.
 _STEP, _LONGEST_STEP = 1024, 4096
 # A disturbance in the last third of a block may show only at the end of the next one.
-_LATEST_NOTICE = tuning.LONGEST_BLOCK * 4 // 3
-_LOCKED_LAG = _LATEST_NOTICE + tuning.BLOCK // 2  # Older output is final.
+_LATEST_NOTICE = LONGEST_BLOCK * 4 // 3
+_LOCKED_LAG = _LATEST_NOTICE + BLOCK // 2  # Older output is final.
 _CLEAN_BLOCK = 32
 # Of the error at which decisions are trusted. A closed eye stays three deviations above it.
 _CLEAN_SHARE = 0.8
@@ -51,7 +53,7 @@ class SmoothingFilter(Stage):
         works_on_segments = settings.detector != "linear" or not settings.alphabet.has_points
         self._is_eager = settings.form is Form.RECEIVER and not works_on_segments
         searched = self._settings.longest_search // (3 if self._is_eager else 1)
-        self._patience = searched + 2 * tuning.LONGEST_BLOCK
+        self._patience = searched + 2 * LONGEST_BLOCK
         self._tracking = TrackingFilter(settings, output, finder, self._patience + 2 * _STEP)
         self.stream = self._tracking.stream
         # The output from `_written` on, with its carrier, and the samples from its first one on.
@@ -131,7 +133,7 @@ class SmoothingFilter(Stage):
         released = self._clean_output() if self._is_eager and self._following else []
         if stream.state is not State.LOCKED:
             if self._following:
-                self._good_until = now - tuning.BLOCK // 2
+                self._good_until = now - BLOCK // 2
             self._following, self._settled_at = False, 0
             released += self._release(self._good_until - _LATEST_NOTICE)
             released += self._finished_bursts(self._loud_spans(), now - 2 * SPAN)
@@ -140,7 +142,7 @@ class SmoothingFilter(Stage):
             # Taps from a few more symbols will be much better, and so will the carrier.
             is_rough = settings.needs_carrier and not stream.has_decisions
             if is_rough and stream.filter.clean_rows < settings.longest_search // 3:
-                self._settled_at = now + 2 * tuning.BLOCK
+                self._settled_at = now + 2 * BLOCK
                 return self._release(now - self._patience)
             released = self._run_back()
         self._good_until, self._good = now, stream.describe()
@@ -171,7 +173,7 @@ class SmoothingFilter(Stage):
         released = self._finished_bursts(spans, onset)
         count = self._symbols.size
         again, carrier = self._held_output_again()
-        kept = self._good_until + tuning.BLOCK - self._written
+        kept = self._good_until + BLOCK - self._written
         kept = min(kept, count) if self._good_until > self._written else 0
         gained = self._errors(self._symbols[:kept]) - self._errors(again[:kept])
         change = int(np.argmin(np.cumsum(np.append(0, gained))))
@@ -184,8 +186,8 @@ class SmoothingFilter(Stage):
         self._finds, self._good = stream.finds, stream.describe()
         # The stream places an onset only roughly, and one in noise not at all.
         rise = spans[-1][0] if spans and spans[-1][1] > now - SPAN else -1
-        is_onset = rise > max(self._written, onset - tuning.LONGEST_BLOCK)
-        released += self._release(min(rise if is_onset else onset - 2 * tuning.BLOCK, now))
+        is_onset = rise > max(self._written, onset - LONGEST_BLOCK)
+        released += self._release(min(rise if is_onset else onset - 2 * BLOCK, now))
         self._following, self._good_until, self._poor_until = True, now, now
         self._judged_until = -(-now // _CLEAN_BLOCK) * _CLEAN_BLOCK
         return released
@@ -200,13 +202,13 @@ class SmoothingFilter(Stage):
             window.skip_repeats()
             start = window.solve(taps)
             if not window.silent and (fit := refine(window, start)).fitted:
-                latest = slice(-tuning.PHASE_MATCH_ROWS, None)
+                latest = slice(-PHASE_MATCH_LENGTH, None)
                 product = np.vdot(fit.output[latest], start.output[latest])
                 taps = fit.taps * np.exp(1j * np.angle(product))
         symbols = filter_.output_of(taps, filter_.offset, count)
         if not settings.carrier_recovery:
             return symbols, self._carrier
-        known = filter_.carrier[: filter_.row(filter_.now)][-min(tuning.BLOCK, count) :]
+        known = filter_.carrier[: filter_.row(filter_.now)][-min(BLOCK, count) :]
         carrier = extended_carrier(settings.alphabet, symbols, count - known.size, known)
         return symbols * carrier.conj(), carrier
 

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from blindeq.dsp.power_edges import signal_spans
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition import significance
 from blindeq.equalizer.acquisition.channel import channel_of
 from blindeq.equalizer.acquisition.finder import SignalFinder
-from blindeq.equalizer.acquisition.refinement import at_best_delay
+from blindeq.equalizer.acquisition.refinement import DECISION_SWEEPS, at_best_delay
 from blindeq.equalizer.acquisition.search import Finding, finish
 from blindeq.equalizer.acquisition.starts import bypass
 from blindeq.equalizer.acquisition.window import Solution, Window
@@ -121,7 +120,7 @@ class StillRecord:
                 settings.alphabet, self._filtered(taps, lag, window.dc), *known
             )
             carrier = carrier.take(self._first - lag + np.arange(window.count), mode="clip")
-            decided = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
+            decided = window.solve(taps, DECISIONS, DECISION_SWEEPS, carrier)
             taps = decided.taps if significance.is_trusted(window, decided) else taps
         return self._result(taps, lag, window.dc, True, window, known)
 

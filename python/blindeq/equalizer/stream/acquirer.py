@@ -2,13 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import channel_of
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.significance import may_be_false_minimum, shows_signal
 from blindeq.equalizer.acquisition.starts import Steps, bypass, hints_at_signal
 from blindeq.equalizer.acquisition.window import Effort, Window
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.stream.filter import StreamFilter
 from blindeq.equalizer.stream.last_good import LastGood
@@ -73,7 +73,7 @@ class Acquirer:
 
     def _search(self, rows: int) -> Steps[Proposal | None]:
         stream, spent = self._stream, self._effort.spent
-        end, window = stream.now, stream.window(max(rows, tuning.BLOCK), self._effort)
+        end, window = stream.now, stream.window(max(rows, BLOCK), self._effort)
         finding = (
             None if window.silent else (yield from self._finder.search(window, stream.taps.copy()))
         )
@@ -90,7 +90,7 @@ class Acquirer:
         if leaves_nothing_to_gain(stream, monitor, rows, self._effort):
             self.scheduler.reviewed(stream.now, False, True, float(monitor["error"]))
             return None
-        end, window = stream.now, stream.window(max(rows, tuning.BLOCK), self._effort)
+        end, window = stream.now, stream.window(max(rows, BLOCK), self._effort)
         finding = (
             None if window.silent else (yield from self._finder.review(window, stream.taps.copy()))
         )

@@ -12,15 +12,17 @@ import numpy as np
 from blindeq.dsp.fir import filter_rows, split_samples, total
 from blindeq.dsp.jit import int64, repeatable_kernel
 from blindeq.dsp.simd import LANES, if_less, load, load_complex, store_complex
-from blindeq.equalizer import tuning
 from blindeq.equalizer.model.carrier_loop import follow_carrier
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, Targets, clipped_sum, set_targets
 from blindeq.equalizer.periodicity import find_period
 from blindeq.equalizer.stream.changes import age_of_change, blank_impulses, input_power
 from blindeq.equalizer.stream.filter import Signals
 from blindeq.equalizer.stream.last_good import LastGood, save_taps_compiled
-from blindeq.equalizer.stream.line_search import follow_narrowband, refit_latest
+from blindeq.equalizer.stream.line_search import NARROW_STEP_LENGTH, follow_narrowband, refit_latest
 from blindeq.equalizer.stream.monitor import (
+    LEVEL_STEP,
+    SMOOTHING,
     change_criterion,
     eye_is_open,
     follow_error,
@@ -33,6 +35,15 @@ from blindeq.equalizer.stream.monitor import (
 )
 from blindeq.equalizer.stream.states import NEVER, Event, State
 from blindeq.equalizer.stream.tracker import Tracker, follow_gain, update, whiten
+
+# The limit on the output's real and imaginary parts, for while the gain catches up with a rise in
+# level.
+_LOUDEST_OUTPUT = 4.0
+# Overfitting a test pattern costs under 0.4 dB once its period has this many symbols for each tap.
+_TEST_PATTERN_PER_TAP = 24
+# Narrowband FM counts as disturbed only when its power changes by this factor, since its frequency
+# may move into a null of the channel.
+_NARROW_LEVEL_STEP = 10.0
 
 
 class Stream(NamedTuple):
@@ -86,7 +97,7 @@ def advance(
             holds_lock = state == State.HOLDING or state == State.FROZEN_LOCKED
             if holds_lock and monitor.period and _dc_has_left(stream):
                 event = Event.LOST
-            length = stream.tracker.record[0].block if tracking else tuning.BLOCK
+            length = stream.tracker.record[0].block if tracking else BLOCK
             monitor.block_start, monitor.block_end = clock.now, clock.now + length
     return done, event.value
 
@@ -108,7 +119,7 @@ def _filter(stream: Stream, state: int, samples: np.ndarray, symbols: np.ndarray
         steer = state != State.SEARCHING and state != State.FROZEN
         follow_carrier(stream.loop, stream.targets, output, at, steer, carrier)
     # Until the gain has followed a rise in level, the output would throw the loops downstream.
-    limit = 3e38 if _is_frozen(state) else tuning.LOUDEST_OUTPUT
+    limit = 3e38 if _is_frozen(state) else _LOUDEST_OUTPUT
     for n in range(0, count, LANES):
         real, imag = load(output, at + n, count - n)
         a, b = if_less(real, 0, 0 - real, real), if_less(imag, 0, 0 - imag, imag)
@@ -193,7 +204,7 @@ def _track_block(stream: Stream, locked: bool) -> Event:
         # On a still channel, PSK's modulus serves as well and needs no carrier loop. Not so on a
         # short test pattern, whose few different rows it would overfit.
         if tracker.rest and criterion == DECISIONS and not stream.needs_carrier:
-            longest = tuning.TEST_PATTERN_ROWS * signals.taps.size
+            longest = _TEST_PATTERN_PER_TAP * signals.taps.size
             if not find_period(
                 signals.output, end, monitor.longest_period, longest, monitor.any_envelope
             ):
@@ -207,10 +218,10 @@ def _track_narrowband(stream: Stream, locked: bool) -> Event:
     signals, clock, monitor = stream.signals, stream.signals.clock[0], stream.monitor[0]
     end, count = clock.now - clock.origin, clock.now - monitor.block_start
     # Short blocks can level narrow noise too, so lock is earned by taps that stand still.
-    stream.tracker.record[0].block = tuning.NARROW_ROWS // 2 if locked else tuning.BLOCK
-    if not 1 / tuning.NARROW_LEVEL_STEP < monitor.power < tuning.NARROW_LEVEL_STEP:
+    stream.tracker.record[0].block = NARROW_STEP_LENGTH // 2 if locked else BLOCK
+    if not 1 / _NARROW_LEVEL_STEP < monitor.power < _NARROW_LEVEL_STEP:
         return Event.DISTURBED
-    monitor.error += tuning.SMOOTHING * (monitor.block_error - monitor.error) * count / tuning.BLOCK
+    monitor.error += SMOOTHING * (monitor.block_error - monitor.error) * count / BLOCK
     watch_period(monitor, signals.output, end, clock.now, not locked)
     if locked:
         save_taps_compiled(stream.good, signals, monitor, stream.loop[0].frequency)
@@ -279,4 +290,4 @@ def _dc_has_left(stream: Stream) -> bool:
         dc, first = stream.dc[column], column * (samples.shape[1] // clock.columns) + at
         mean = total(samples, first, count) * (1 / count)
         as_it_came += dc.real * (dc.real + 2 * mean.real) + dc.imag * (dc.imag + 2 * mean.imag)
-    return tuning.LEVEL_STEP * as_it_came < stored
+    return LEVEL_STEP * as_it_came < stored

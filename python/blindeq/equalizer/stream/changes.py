@@ -7,7 +7,23 @@ import numpy as np
 from blindeq.dsp.fir import correlate, power_and_dispersion, total
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.simd import LANES, if_less, lane_sum, load, store, zeros
-from blindeq.equalizer import tuning
+from blindeq.equalizer.stream.monitor import LEVEL_STEP, SMOOTHING
+
+# A sample of this many times the mean power is an impulse. Gaussian noise has one in 5e8.
+_IMPULSE = 20.0
+# More loud symbols than this in a block are the start of a packet.
+_MOST_IMPULSES = 6
+# A step in level is located to within this many symbols.
+_ONSET_STEP = 16
+# The usual spectrum is held as an autocorrelation at this many lags, averaged over this many
+# blocks.
+_SPECTRUM_LAGS = 12
+_SPECTRUM_BLOCKS = 64
+# The chi-squared threshold for a new spectrum. An unchanged one passes it once in 1e5 blocks.
+_NEW_SPECTRUM = 33.0
+# The CUSUM threshold for a fall in dispersion, in standard deviations. Each block adds what it has
+# beyond one standard deviation.
+_STEADIER_ENVELOPE = 2.5
 
 CHANGE_DETECTOR = np.dtype(
     [
@@ -16,9 +32,9 @@ CHANGE_DETECTOR = np.dtype(
         ("quieter", np.bool_),  # whether the last change was a fall in level
         ("dispersion", np.float64),
         ("steadying", np.float64),  # the evidence that the dispersion has fallen
-        ("autocorrelation", np.complex128, (tuning.SPECTRUM_LAGS,)),
-        ("quick_deviation", np.complex128, (tuning.SPECTRUM_LAGS,)),
-        ("slow_deviation", np.complex128, (tuning.SPECTRUM_LAGS,)),
+        ("autocorrelation", np.complex128, (_SPECTRUM_LAGS,)),
+        ("quick_deviation", np.complex128, (_SPECTRUM_LAGS,)),
+        ("slow_deviation", np.complex128, (_SPECTRUM_LAGS,)),
     ],
     align=True,
 )
@@ -56,7 +72,7 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
     Many loud samples, a loud block, or loud ones at its very end, are a new level, and stay.
     """
     limit, capacity, loud, rest = (
-        tuning.IMPULSE * usual,
+        _IMPULSE * usual,
         samples.shape[1] // columns,
         zeros(),
         zeros(),
@@ -66,9 +82,9 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
             real, imag = load(samples, start + n, count - n)
             power = real * real + imag * imag
             loud, rest = loud + if_less(limit, power, 1, 0), rest + if_less(limit, power, 0, power)
-    if not 0 < lane_sum(loud) <= tuning.MOST_IMPULSES * columns:
+    if not 0 < lane_sum(loud) <= _MOST_IMPULSES * columns:
         return False
-    if lane_sum(rest) > tuning.LEVEL_STEP * usual * count * columns:
+    if lane_sum(rest) > LEVEL_STEP * usual * count * columns:
         return False
     if input_power(samples, columns, at + count - 2, int64(2)) > limit / 2:
         return False
@@ -84,9 +100,9 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
 def age_of_change(detector: Any, samples: np.ndarray, columns: int, at: int, count: int) -> int:
     """Return about how many symbols ago the input's character changed, or -1 if it has not."""
     level, usual, blocks = _variance(samples, columns, at, count), detector.level, detector.blocks
-    detector.blocks, detector.level, detector.quieter = 0, level, level < usual / tuning.LEVEL_STEP
-    if usual >= 0 and (detector.quieter or level > tuning.LEVEL_STEP * usual):
-        step, age = int64(tuning.ONSET_STEP), 0
+    detector.blocks, detector.level, detector.quieter = 0, level, level < usual / LEVEL_STEP
+    if usual >= 0 and (detector.quieter or level > LEVEL_STEP * usual):
+        step, age = int64(_ONSET_STEP), 0
         latest = _variance(samples, columns, at + count - step, step)
         while age + step < count:
             if (
@@ -99,13 +115,13 @@ def age_of_change(detector: Any, samples: np.ndarray, columns: int, at: int, cou
         return age
     if level <= 0:
         return -1
-    detector.level = level if usual < 0 else usual + tuning.SMOOTHING * (level - usual)
+    detector.level = level if usual < 0 else usual + SMOOTHING * (level - usual)
     scale, capacity = (
         1 / (count * input_power(samples, columns, at, count)),
         samples.shape[1] // columns,
     )
     coloured = quick = slow = 0.0
-    for i in range(tuning.SPECTRUM_LAGS):
+    for i in range(_SPECTRUM_LAGS):
         earlier = at + (-i - 1) // columns + (-i - 1) % columns * capacity
         deviation = (
             correlate(samples, at, samples, earlier, count) * scale - detector.autocorrelation[i]
@@ -124,14 +140,14 @@ def age_of_change(detector: Any, samples: np.ndarray, columns: int, at: int, cou
     spread = 2 / count**0.5
     detector.dispersion -= fall / (blocks + 1)
     detector.steadying = max(detector.steadying + fall - spread, 0.0) if blocks >= 8 else 0.0
-    if detector.steadying > tuning.STEADIER_ENVELOPE * spread * (1 + 2 * coloured):
+    if detector.steadying > _STEADIER_ENVELOPE * spread * (1 + 2 * coloured):
         return count
     # Bartlett's variance of one estimate, times that of each leaky sum: 1 / (1 - leak^2) and the
     # mean's share. Colour makes the lags err together, which lengthens the tail of their sum.
-    limit = tuning.NEW_SPECTRUM * (1 + 2 * coloured) ** 1.5 / count
+    limit = _NEW_SPECTRUM * (1 + 2 * coloured) ** 1.5 / count
     if blocks >= 2 and quick > limit * (4 / 3 + 2 / blocks):
         return count
     if blocks >= 2 and slow > limit * (64 / 15 + 8 / blocks):
         return 3 * count
-    detector.blocks = min(blocks + 1, tuning.SPECTRUM_BLOCKS)
+    detector.blocks = min(blocks + 1, _SPECTRUM_BLOCKS)
     return -1

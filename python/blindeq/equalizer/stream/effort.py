@@ -2,7 +2,8 @@
 
 from collections import deque
 
-from blindeq.equalizer import tuning
+# The symbols of a usual call, over which a rate limit counts.
+_RATE_LIMIT_SYMBOLS = 4096
 
 
 class TokenBucket:
@@ -37,7 +38,7 @@ class RateLimit:
     def pay(self, effort: int, now: int) -> None:
         while self._payments and self._payments[0][0] <= now:
             self._total -= self._payments.popleft()[1]
-        self._payments.append((now + tuning.PACE_SYMBOLS, effort))
+        self._payments.append((now + _RATE_LIMIT_SYMBOLS, effort))
         self._total += effort
 
     def below(self, share: float) -> int:

@@ -7,14 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.repeats import informative_rows
 from blindeq.equalizer.acquisition.window import Effort, Solution, Window
 from blindeq.equalizer.history import joined, new_history, split
 from blindeq.equalizer.model.carrier import FREQUENCY_SPAN, find_carrier, frequency_of
 from blindeq.equalizer.model.carrier_loop import new_loop, restart_loop
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.stream.monitor import LONGEST_BLOCK
+
+# There is room for at least this many samples, so that old ones seldom have to be moved.
+_HISTORY_SAMPLES = 32768
+# The symbols on which new taps are matched in phase to the output so far.
+PHASE_MATCH_LENGTH = 128
 
 CLOCK = np.dtype(
     [
@@ -47,10 +53,10 @@ class StreamFilter:
     def __init__(self, settings: Settings, extra_history: int) -> None:
         self.settings = settings
         rows = max(settings.faint_search, settings.window or 0, settings.probe_rows)
-        lookback = 2 * settings.max_offset + settings.longest_period + tuning.LONGEST_BLOCK
+        lookback = 2 * settings.max_offset + settings.longest_period + LONGEST_BLOCK
         self._keep = rows + lookback + extra_history
         # Rows are aligned, yet do not all fall in the same cache sets.
-        capacity = max(3 * self._keep, tuning.HISTORY_SAMPLES // settings.sps) // 32 * 32 + 48
+        capacity = max(3 * self._keep, _HISTORY_SAMPLES // settings.sps) // 32 * 32 + 48
         history = new_history(settings.total_taps, settings.sps, capacity, settings.inputs)
         input_carrier = np.ones(capacity, np.complex64) if settings.real_taps else None
         self.history = history._replace(start=-self._keep, carrier=input_carrier)
@@ -128,7 +134,7 @@ class StreamFilter:
 
     def use_in_phase(self, taps: np.ndarray, offset: int) -> None:
         """Change to `taps`, turned so that the output's phase does not jump."""
-        rows = min(max(self.clean_rows, tuning.BLOCK // 2), tuning.PHASE_MATCH_ROWS)
+        rows = min(max(self.clean_rows, BLOCK // 2), PHASE_MATCH_LENGTH)
         old, new = self.output_of(self.taps, self.offset, rows), self.output_of(taps, offset, rows)
         rotation = np.exp(1j * np.angle(np.sum(old.astype(complex) * new.conj())))
         self.use(
@@ -148,7 +154,7 @@ class StreamFilter:
         """Set the carrier loop afresh from the latest output, and return its mean frequency."""
         alphabet, loop, end = self.settings.alphabet, self.loop, self.row(self.now)
         rows = min(rows, self.clean_rows - self.offset, FREQUENCY_SPAN)
-        output = self.output_of(self.taps, self.offset, max(rows, tuning.BLOCK // 2))
+        output = self.output_of(self.taps, self.offset, max(rows, BLOCK // 2))
         found = find_carrier(alphabet, output, informative_rows(split(output), self.settings))
         # Of the rotations that the constellation cannot show, take the one that slips no cycle.
         rotation = alphabet.nearest_rotation(loop["phasor"] / found.next_phasor)

@@ -5,8 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blindeq.dsp.jit import stream_kernel
-from blindeq.equalizer import tuning
 from blindeq.equalizer.stream.filter import Signals
+
+# The weight of each block in the carrier frequency that is reported, and returned to after a
+# disturbance.
+_FREQUENCY_SMOOTHING = 0.1
 
 _RECORD = np.dtype(
     [
@@ -42,7 +45,7 @@ def save_taps(good: LastGood, signals: Signals, monitor: Any, frequency: float) 
         good.taps[k] = signals.taps[k]
     state["saved"], state["offset"] = True, signals.clock[0]["offset"]
     state["criterion"], state["error"] = monitor["criterion"], monitor["error"]
-    state["frequency"] += tuning.FREQUENCY_SMOOTHING * (frequency - state["frequency"])
+    state["frequency"] += _FREQUENCY_SMOOTHING * (frequency - state["frequency"])
 
 
 # Python's one call is rare, and would wait for the compiler.

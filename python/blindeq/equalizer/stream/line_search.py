@@ -12,9 +12,17 @@ from blindeq.dsp.fir import correlate, filter_rows
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.quartic import quartic_argmin
 from blindeq.dsp.simd import LANES, lane_sum, load, store, zeros
-from blindeq.equalizer import tuning
 from blindeq.equalizer.stream.filter import Signals
 from blindeq.equalizer.stream.tracker import Tracker, precondition
+
+# The least and the most symbols for each tap that are reused when the tracker's memory is short.
+REUSED_PER_TAP = (4, 10)
+# The steps on those symbols after each block. More would gain under 0.2 dB.
+_REUSE_STEPS = 5
+# The symbols behind one step of steepest descent on narrowband FM. Steps overlap by half.
+NARROW_STEP_LENGTH = 16
+# The weight of the penalty on such a step's size, which bounds it where the input is weak.
+_NARROW_PENALTY = 4.0
 
 
 @stream_kernel
@@ -26,11 +34,11 @@ def follow_narrowband(
     Whitening would spend the taps on frequencies that are empty for the moment, and g has no part
     there. `level` is the input's power.
     """
-    rows, length = int64(tuning.NARROW_ROWS), 0.0
+    rows, length = int64(NARROW_STEP_LENGTH), 0.0
     _find_gradient(signals, rows, scratch, 1 / level, gradient)
     for value in gradient:
         length += (value.real**2 + value.imag**2) * level
-    _step_along(signals, rows, scratch, gradient, tuning.NARROW_ANCHOR * rows * length)
+    _step_along(signals, rows, scratch, gradient, _NARROW_PENALTY * rows * length)
 
 
 @stream_kernel
@@ -42,11 +50,11 @@ def refit_latest(
     A modulus shows half of each error, so that one pass over so few rows leaves much of it.
     """
     state, clock, size = tracker.record[0], signals.clock[0], signals.taps.size
-    rows = max(int(1 / state.tap_variance), tuning.REFITTED_ROWS[0] * size)
+    rows = max(int(1 / state.tap_variance), REUSED_PER_TAP[0] * size)
     clean = clock.now - clock.clean_from - clock.offset - clock.span
-    if state.gain_only or rows > min(tuning.REFITTED_ROWS[1] * size, clean):
+    if state.gain_only or rows > min(REUSED_PER_TAP[1] * size, clean):
         return
-    for _ in range(tuning.REFIT_STEPS):
+    for _ in range(_REUSE_STEPS):
         _find_gradient(signals, rows, scratch, 1.0, direction)
         precondition(tracker, direction, direction)
         _step_along(signals, rows, scratch, direction, 0.0)

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.significance import expected_cost
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.array.other_signals import OtherSignal
 from blindeq.equalizer.framing.training import Training
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 from blindeq.equalizer.segment import FilterState
 from blindeq.equalizer.settings import Settings
@@ -24,17 +24,23 @@ from blindeq.equalizer.stream.advance import Stream, advance
 from blindeq.equalizer.stream.changes import CHANGE_DETECTOR, restart_detector
 from blindeq.equalizer.stream.filter import StreamFilter
 from blindeq.equalizer.stream.last_good import nothing_good, save_taps
+from blindeq.equalizer.stream.line_search import REUSED_PER_TAP
 from blindeq.equalizer.stream.monitor import (
+    LONGEST_BLOCK,
     MONITOR,
     begin_block,
     begin_holding,
     begin_trial,
     reset_monitor,
 )
-from blindeq.equalizer.stream.review import is_settled
+from blindeq.equalizer.stream.review import REFIT_PER_TAP, is_settled
 from blindeq.equalizer.stream.sliding import SlidingWindow
 from blindeq.equalizer.stream.states import NEVER, Event, State, next_state
-from blindeq.equalizer.stream.tracker import Tracker, new_tracker
+from blindeq.equalizer.stream.tracker import AMPLE_MEMORY, Tracker, new_tracker
+
+# The tracker's diagonal loading on oversampled input, as a share of the power. It keeps the taps
+# from wandering in the empty part of the band.
+_OVERSAMPLED_LOADING = 1e-2
 
 
 class LinearStream:
@@ -63,7 +69,7 @@ class LinearStream:
         )
         self._trained = False
         self._left_searching = 0  # when SEARCHING last ended
-        scratch_rows = max(tuning.LONGEST_BLOCK, 2 * tuning.REFITTED_ROWS[1] * settings.total_taps)
+        scratch_rows = max(LONGEST_BLOCK, 2 * REUSED_PER_TAP[1] * settings.total_taps)
         self._parts = Stream(
             signals=stream.signals,
             dc=stream.dc_by_column,
@@ -77,7 +83,7 @@ class LinearStream:
             tracker=tracker,
             good=self._good,
             targets_scratch=np.zeros((2, scratch_rows), np.float32),
-            cost_scratch=np.zeros(tuning.LONGEST_BLOCK, np.float32),
+            cost_scratch=np.zeros(LONGEST_BLOCK, np.float32),
             direction=np.zeros(settings.total_taps, complex),
         )
         self._forget()
@@ -122,9 +128,9 @@ class LinearStream:
         if event is Event.RESET:
             self._forget()
         elif event is Event.RETURNED:
-            self._disturbed_at(stream.now - stream.offset - self.settings.span - tuning.BLOCK)
+            self._disturbed_at(stream.now - stream.offset - self.settings.span - BLOCK)
             # The channel may have moved meanwhile.
-            rows = min(self.memory, self.settings.rows(tuning.REVIEW_ROWS))
+            rows = min(self.memory, self.settings.rows(REFIT_PER_TAP))
             self._track(rows, settled=self.has_decisions)
         elif event in (Event.ERROR_CHANGED, Event.TAPS_OUTGROWN):
             if event is Event.ERROR_CHANGED:
@@ -294,7 +300,7 @@ class LinearStream:
         """
         stream, acquirer = self.filter, self._acquirer
         # On a still channel, the memory grows with the signal's age, unless it was bypassed.
-        age = min(stream.now - self._left_searching, self.settings.rows(tuning.AMPLE_MEMORY))
+        age = min(stream.now - self._left_searching, self.settings.rows(AMPLE_MEMORY))
         moving = 5 * self.memory < age and not self._parts.tracker.state["gain_only"]
         rows = min(rows, self.memory) if moving and not self.settings.slides else rows
         self._estimator.start(stream.now, rows, stream.is_bypassed, moving)
@@ -339,7 +345,7 @@ class LinearStream:
         self._monitor["error"] = expected_cost(window, solution)
         self._monitor["may_dwell"] = window.is_anchored and not self.settings.slides
         self._monitor["narrowband"] &= window.is_anchored
-        oversampled = tuning.OVERSAMPLED_LOADING if self.settings.sps > 1 else 0.0
+        oversampled = _OVERSAMPLED_LOADING if self.settings.sps > 1 else 0.0
         self._parts.tracker.state["loading"] = max(window.loading, oversampled)
 
     def _hold_faint(self, proposal: Proposal) -> None:

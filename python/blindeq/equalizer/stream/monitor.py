@@ -12,12 +12,46 @@ import numpy as np
 
 from blindeq.dsp.fir import power_and_dispersion
 from blindeq.dsp.jit import int64, stream_kernel
-from blindeq.equalizer import tuning
-from blindeq.equalizer.model.quality import MOST_EVIDENCE, TRIAL_EVIDENCE, block_evidence
-from blindeq.equalizer.model.targets import DECISIONS, MODULUS, RINGS, clipped_sum
-from blindeq.equalizer.periodicity import colour, find_period
+from blindeq.equalizer.model.quality import (
+    BLOCK,
+    CLOSED_EYE,
+    MOST_EVIDENCE,
+    TRIAL_EVIDENCE,
+    block_evidence,
+)
+from blindeq.equalizer.model.targets import DECISIONS, MODULUS, OUTLIER, RINGS, clipped_sum
+from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, SHORTEST_LAG, colour, find_period
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.states import Event
+
+# The most symbols that the tracker may ask to have in a block.
+LONGEST_BLOCK = 256
+# The weight of each block in the smoothed error, dispersion and power. The references that changes
+# are judged against move at this share of that rate.
+SMOOTHING = 0.25
+_REFERENCE_SMOOTHING = 0.1
+# A change of power by this factor (4 dB) is a new level, and neither chance nor fading.
+LEVEL_STEP = 2.5
+# While adaptation is paused the blocks are long, and this factor in the input's power is already 5
+# standard deviations.
+_PAUSED_LEVEL_CHANGE = 1.14
+# A block whose error is this many times the usual is a disturbance. Chance gives one in 1e8.
+ERROR_JUMP = 3.0
+# A rise in the error that stays below this (about 20 dB of SINR) is left to the tracker.
+SMALL_ERROR = 0.02
+# Chance does not change the smoothed error by this factor, even over short blocks.
+ERROR_CHANGE = 1.9
+# A slow rise of the error to this many times its lowest (1 dB) calls for a refit.
+ERROR_CREEP = 1.25
+# Rings or decisions are given up at this many times the error that they are trusted at, which is
+# nearly what random input would have.
+_CRITERION_GIVEN_UP = 1.5
+# Blocks for which lock outlasts taps that do not fit. That is time for several searches.
+_LONGEST_HOLD = 16
+# Symbols between scans for a repeating pattern. A scan costs as much as filtering 200.
+_PERIOD_SCAN_GAP = 512
+# The autocorrelation energy of a block of FM that is nearly a tone.
+_TONE_AUTOCORRELATION = 4.5
 
 MONITOR = np.dtype(
     [
@@ -65,7 +99,7 @@ def reset_monitor(monitor: Any, settings: Settings) -> None:
     monitor["dispersion"] = monitor["error"] = 1
 
 
-def begin_block(monitor: Any, time: int, rows: int = tuning.BLOCK) -> None:
+def begin_block(monitor: Any, time: int, rows: int = BLOCK) -> None:
     """Judge only the output from `time` on."""
     monitor["block_start"], monitor["block_end"] = time, time + rows
 
@@ -75,7 +109,7 @@ def begin_trial(monitor: Any, now: int) -> None:
     monitor["evidence"] = max(monitor["evidence"], TRIAL_EVIDENCE)
     monitor["reference_error"], monitor["lowest_reference"] = monitor["error"], math.inf
     monitor["reference_power"] = monitor["input_power"]
-    begin_block(monitor, now, tuning.BLOCK // 2)
+    begin_block(monitor, now, BLOCK // 2)
 
 
 def begin_holding(monitor: Any, now: int) -> None:
@@ -85,7 +119,7 @@ def begin_holding(monitor: Any, now: int) -> None:
 
 @stream_kernel
 def _smoothing(count: int) -> float:
-    return tuning.SMOOTHING * min(count / tuning.BLOCK, 1.0)
+    return SMOOTHING * min(count / BLOCK, 1.0)
 
 
 @stream_kernel
@@ -94,14 +128,14 @@ def observe(
 ) -> None:
     """Take in a block: the input's power, the output, and its rows' costs."""
     usual, smoothing = monitor.input_power, _smoothing(count)
-    steady = usual / tuning.LEVEL_STEP < level < usual * tuning.LEVEL_STEP
+    steady = usual / LEVEL_STEP < level < usual * LEVEL_STEP
     monitor.input_power = usual + smoothing * (level - usual) if steady else level
     monitor.power, monitor.block_dispersion = power_and_dispersion(output, at, count)
     monitor.dispersion += smoothing * (min(monitor.block_dispersion, 2.0) - monitor.dispersion)
     if monitor.may_dwell and not monitor.narrowband:
-        narrowness = colour(output, at, count, int64(tuning.COLOUR_LAGS))
-        monitor.narrowband = narrowness > tuning.DWELLING_COLOUR
-    ceiling = tuning.OUTLIER * monitor.error + tuning.SMALL_ERROR
+        narrowness = colour(output, at, count, int64(AUTOCORRELATION_LAGS))
+        monitor.narrowband = narrowness > _TONE_AUTOCORRELATION
+    ceiling = OUTLIER * monitor.error + SMALL_ERROR
     monitor.block_error = clipped_sum(cost, count, ceiling) / count
 
 
@@ -112,11 +146,11 @@ def watch_period(monitor: Any, signal: np.ndarray, end: int, now: int, scan: boo
     known, last, every_lag = monitor.period, monitor.last_period, monitor.any_envelope
     monitor.period = find_period(signal, end, last, last, every_lag) if last else 0
     if not monitor.period and (known or scan):
-        shortest, longest = int64(tuning.SHORTEST_LAG), monitor.longest_period
+        shortest, longest = int64(SHORTEST_LAG), monitor.longest_period
         monitor.period = find_period(signal, end, shortest, longest, every_lag)
         monitor.last_period, monitor.next_period_scan = (
             monitor.period or last,
-            now + tuning.PERIOD_SCAN_GAP,
+            now + _PERIOD_SCAN_GAP,
         )
     return known > 0 and monitor.period == 0
 
@@ -131,7 +165,7 @@ def _decisions_fit(monitor: Any) -> bool:
 def weigh_evidence(monitor: Any, output: np.ndarray, end: int, count: int, locked: bool) -> Event:
     """Add a block to the evidence for a signal."""
     sure = locked and monitor.evidence >= MOST_EVIDENCE
-    narrowness = 0.0 if sure else colour(output, end - count, count, int64(tuning.COLOUR_LAGS))
+    narrowness = 0.0 if sure else colour(output, end - count, count, int64(AUTOCORRELATION_LAGS))
     cost, fit = monitor.block_dispersion, _decisions_fit(monitor)
     gained = block_evidence(cost, monitor.lock_threshold, fit, narrowness, count)
     monitor.evidence = min(max(monitor.evidence + gained, 0.0), MOST_EVIDENCE)
@@ -143,14 +177,14 @@ def weigh_evidence(monitor: Any, output: np.ndarray, end: int, count: int, locke
 @stream_kernel
 def is_disturbed(monitor: Any, count: int, locked: bool) -> bool:
     """Return whether the latest block is suddenly unlike those before it."""
-    floor = min(tuning.SMALL_ERROR, 0.3 * monitor.error_limits[monitor.criterion])
+    floor = min(SMALL_ERROR, 0.3 * monitor.error_limits[monitor.criterion])
     if (
         locked
         and monitor.block_error
-        > (tuning.ERROR_JUMP * monitor.error + floor) * max(tuning.BLOCK / count, 1.0) ** 0.5
+        > (ERROR_JUMP * monitor.error + floor) * max(BLOCK / count, 1.0) ** 0.5
     ):
         return True
-    steady = 1 / tuning.LEVEL_STEP < monitor.power < tuning.LEVEL_STEP
+    steady = 1 / LEVEL_STEP < monitor.power < LEVEL_STEP
     return not (steady or _decisions_fit(monitor))
 
 
@@ -169,21 +203,21 @@ def follow_error(monitor: Any, count: int, resting: bool) -> Event:
     """Report a change in the error, or in the input's power, that chance does not explain."""
     smoothing = _smoothing(count)
     monitor.error += smoothing * (monitor.block_error - monitor.error)
-    if monitor.error > tuning.CRITERION_GIVEN_UP * monitor.error_limits[monitor.criterion]:
+    if monitor.error > _CRITERION_GIVEN_UP * monitor.error_limits[monitor.criterion]:
         has_rings = monitor.criterion == DECISIONS and monitor.error_limits[RINGS] > 0
         change_criterion(monitor, int64(RINGS if has_rings else MODULUS))
         return Event.ERROR_CHANGED
-    slowly = tuning.REFERENCE_SMOOTHING * smoothing
+    slowly = _REFERENCE_SMOOTHING * smoothing
     monitor.reference_error += slowly * (monitor.error - monitor.reference_error)
     monitor.reference_power += slowly * (monitor.input_power - monitor.reference_power)
     ratio = (monitor.error + 1e-5) / (monitor.reference_error + 1e-5)
     # The output hides the end of an interferer that the taps had a notch for.
     level = monitor.input_power / monitor.reference_power
-    step = tuning.RESTING_LEVEL_CHANGE if resting else tuning.LEVEL_STEP
-    if 1 / tuning.ERROR_CHANGE < ratio < tuning.ERROR_CHANGE and 1 / step < level < step:
+    step = _PAUSED_LEVEL_CHANGE if resting else LEVEL_STEP
+    if 1 / ERROR_CHANGE < ratio < ERROR_CHANGE and 1 / step < level < step:
         # Tracking cannot mend a creeping rise, as when a drifting clock walks the taps to one end.
         monitor.lowest_reference = min(monitor.lowest_reference, monitor.reference_error)
-        if monitor.reference_error < tuning.ERROR_CREEP * monitor.lowest_reference + 1e-5:
+        if monitor.reference_error < ERROR_CREEP * monitor.lowest_reference + 1e-5:
             return Event.NONE
         monitor.lowest_reference = monitor.reference_error
         return Event.TAPS_OUTGROWN
@@ -194,7 +228,7 @@ def follow_error(monitor: Any, count: int, resting: bool) -> Event:
 
 @stream_kernel
 def eye_is_open(monitor: Any) -> bool:
-    return monitor.block_dispersion < monitor.clean_dispersion + tuning.CLOSED_EYE
+    return monitor.block_dispersion < monitor.clean_dispersion + CLOSED_EYE
 
 
 @stream_kernel
@@ -204,16 +238,16 @@ def judge_held(monitor: Any, were_good: bool, locked: bool) -> Event:
     # With a closed eye, anything can look like what was there before: only a search can tell.
     if not eye_is_open(monitor):
         return Event.LOST if locked and monitor.blocks_held >= 2 else Event.NONE
-    limit = min(tuning.ERROR_CHANGE * monitor.error + 1e-3, monitor.error_limits[monitor.criterion])
+    limit = min(ERROR_CHANGE * monitor.error + 1e-3, monitor.error_limits[monitor.criterion])
     if were_good and monitor.block_error < limit:
         return Event.RETURNED
-    return Event.LOST if locked and monitor.blocks_held >= tuning.LONGEST_HOLD else Event.NONE
+    return Event.LOST if locked and monitor.blocks_held >= _LONGEST_HOLD else Event.NONE
 
 
 @stream_kernel
 def restore_gain(monitor: Any, taps: np.ndarray) -> bool:
     """Scale held taps to unit power, but not for what the symbols' own spread explains."""
-    chance = 3 * math.sqrt((monitor.clean_dispersion + 1e-3) / tuning.BLOCK)
+    chance = 3 * math.sqrt((monitor.clean_dispersion + 1e-3) / BLOCK)
     if not 1e-30 < monitor.power < 1e36 or abs(monitor.power - 1) < chance:
         return False
     gain, largest = 1 / math.sqrt(monitor.power), 0.0

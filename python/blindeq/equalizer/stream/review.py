@@ -4,14 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import channel_of, moves_dc, wiener_errors
-from blindeq.equalizer.acquisition.refinement import has_less_noise_gain
+from blindeq.equalizer.acquisition.refinement import MODEL_MISMATCH, has_less_noise_gain
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.significance import chance_gain, expected_cost
 from blindeq.equalizer.acquisition.window import Effort
+from blindeq.equalizer.model.quality import CLOSED_EYE
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 from blindeq.equalizer.stream.filter import StreamFilter
+from blindeq.equalizer.stream.monitor import ERROR_CHANGE, ERROR_JUMP, SMALL_ERROR
+from blindeq.equalizer.stream.tracker import AMPLE_MEMORY
+
+# Symbols for each tap in a refit's window, which are enough to show the best delay clearly.
+REFIT_PER_TAP = 32
+# The tracker is stuck if its error is this many times that of a fresh fit, which is then taken.
+_STUCK = 1.4
 
 
 def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, rows: int, effort: Effort) -> bool:
@@ -30,7 +37,7 @@ def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, rows: int, effort
     present = errors[-channel.first_lag]
     return bool(
         errors.min() > (1 - chance_gain(window, solution)) * present
-        and present / tuning.UNEXPLAINED < tracked < tuning.STUCK * present
+        and present / MODEL_MISMATCH < tracked < _STUCK * present
         and not moves_dc(window, solution, channel)
     )
 
@@ -50,19 +57,19 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
     if not finding.is_signal or best.criterion < criterion:
         return False
     if window.is_anchored and monitor["narrowband"]:
-        return bool(error > max(tuning.ERROR_JUMP * expected, tuning.SMALL_ERROR))
-    short = window.count < min(memory, settings.rows(tuning.REVIEW_ROWS))
+        return bool(error > max(ERROR_JUMP * expected, SMALL_ERROR))
+    short = window.count < min(memory, settings.rows(REFIT_PER_TAP))
     if short and best.criterion == MODULUS and not window.is_anchored:
         # So few rows cannot judge taps from many more, unless those are far behind the channel.
-        return bool(error > tuning.ERROR_CHANGE * expected and best.fitted)
+        return bool(error > ERROR_CHANGE * expected and best.fitted)
     if np.any(window.dc != stream.dc) or finding.is_bypass != stream.is_bypassed:
         return True
-    moving = memory < settings.rows(tuning.AMPLE_MEMORY / 2) and not settings.slides
+    moving = memory < settings.rows(AMPLE_MEMORY / 2) and not settings.slides
     if best.criterion > criterion and (settings.needs_carrier or moving):
         return True
     if not best.fitted or incumbent is None or incumbent.criterion < best.criterion:
         return best.fitted
-    if best.criterion == criterion and error > tuning.STUCK * expected and not settings.slides:
+    if best.criterion == criterion and error > _STUCK * expected and not settings.slides:
         return True
     luck = chance_gain(window, incumbent)
     if moving and settings.sps > 1 and has_less_noise_gain(best.taps, stream.taps):
@@ -75,4 +82,4 @@ def is_settled(finding: Finding) -> bool:
     window, solution = finding.window, finding.solution
     if window.alphabet.has_points:
         return finding.is_signal and solution.criterion == DECISIONS
-    return finding.is_signal and solution.dispersion < tuning.CLOSED_EYE
+    return finding.is_signal and solution.dispersion < CLOSED_EYE

@@ -16,10 +16,48 @@ which sets the longest call.
 import math
 from enum import Enum, auto
 
-from blindeq.equalizer import tuning
-from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.settings import FEWEST_TAPS, Settings
 from blindeq.equalizer.stream.effort import RateLimit, TokenBucket
+from blindeq.equalizer.stream.monitor import ERROR_CHANGE, ERROR_CREEP
+from blindeq.equalizer.stream.review import REFIT_PER_TAP
 from blindeq.equalizer.stream.states import NEVER
+from blindeq.equalizer.stream.tracker import RESUMED_MEMORY
+
+# The share by which each search's window is longer than the last. It is less for constellations
+# with rings, whose windows are already long by the time that one succeeds.
+_WINDOW_GROWTH = 0.65
+_RING_WINDOW_GROWTH = 0.2
+# After a fall in level, the first search waits for this many of the longest windows.
+_QUIET_SEARCH_GAP = 8
+# Up to this many onsets in quick succession are each taken for the start of a packet.
+_MOST_RESTARTS = 5
+# The effort that failed searches may average, for each symbol and tap. It is a tenth of the time
+# that GNU Radio's own equalizer block takes.
+_BUDGET_RATE = 2
+# The budget builds up over at most this many symbols for each tap. That is enough to search a few
+# onsets, from the shortest window to the longest.
+_BUDGET_SYMBOLS_PER_TAP = 36_000
+# The effort for each tap that a usual call may hold. It takes under 3 ms at 21 taps.
+_RATE_LIMIT_PER_TAP = 480_000
+# The rate limit is this many times higher for a constellation with rings, and as much again for a
+# dense one, since their searches take that much longer.
+_DENSITY_FACTOR = 5
+# It is this many times higher just after an onset or a probe's hit, and while a weak signal is on
+# trial.
+_URGENT_FACTOR = 1.6
+# The time from one probe to the next, in probe windows.
+_PROBE_GAP = 4
+# Only this many hits in a row start a search. Interference that is neither noise nor our signal
+# would set off every probe.
+_MOST_PROBE_HITS = 3
+# A signal that is still new waits for this many times its age until its next refit.
+_EARLY_REFIT_GAP = 2.5
+# Symbols for each tap between later refits, before any doubling.
+_REFIT_GAP_PER_TAP = 8
+# The longest waits, counted in the longest search's windows: for a refit that the monitor has asked
+# for, and for a routine one, which only taps without decisions get.
+_LONGEST_REFIT_GAP = 8
+_LONGEST_ROUTINE_GAP = 128
 
 
 class Look(Enum):
@@ -34,15 +72,15 @@ class SearchScheduler:
 
     def __init__(self, settings: Settings, now: int) -> None:
         self._settings, alphabet = settings, settings.alphabet
-        size = max(settings.total_taps, tuning.FEWEST_TAPS)
-        income = tuning.SEARCH_INCOME * (size + tuning.FEWEST_TAPS)
+        size = max(settings.total_taps, FEWEST_TAPS)
+        income = _BUDGET_RATE * (size + FEWEST_TAPS)
         # Long filters and dense constellations would otherwise wait long for their first lock.
-        denser = tuning.PACE_FOR_DENSITY ** (alphabet.has_rings + bool(alphabet.soft_targets))
+        denser = _DENSITY_FACTOR ** (alphabet.has_rings + bool(alphabet.soft_targets))
         self._for_failures = TokenBucket(
-            income, tuning.SEARCH_SAVINGS * income * size * denser**0.5
+            income, _BUDGET_SYMBOLS_PER_TAP * income * size * denser**0.5
         )
-        self.pace = RateLimit(tuning.PACE * max(size, 21) * max(size / 64, 1) ** 2 * denser)
-        self._growth = tuning.RING_GROWTH if alphabet.has_rings else tuning.SERIES_GROWTH
+        self.pace = RateLimit(_RATE_LIMIT_PER_TAP * max(size, 21) * max(size / 64, 1) ** 2 * denser)
+        self._growth = _RING_WINDOW_GROWTH if alphabet.has_rings else _WINDOW_GROWTH
         self._times = dict.fromkeys(Look, NEVER)
         self._taken_at = self.onset = now
         self.spans_onsets = False  # whether the latest look reaches back past the onset
@@ -57,7 +95,7 @@ class SearchScheduler:
     def due(self, under_way: bool) -> int:
         """Return when the next step is due: of the look that is `under_way`, or of a new one."""
         time = self._taken_at if under_way else min(self._times.values())
-        hurried = max(time, self.pace.below(tuning.PACE_HURRIED))
+        hurried = max(time, self.pace.below(_URGENT_FACTOR))
         promising = self._times[Look.PURSUE] < NEVER or self._hinted_rows > 0
         if promising or hurried - self.onset <= self._settings.probe_rows:
             return hurried
@@ -69,11 +107,11 @@ class SearchScheduler:
         self._times[look], self._taken_at = NEVER, now
         clean, searchable = (now - at - settings.span for at in (self.onset, self._searchable_from))
         # So many onsets may be the data's own, as between frames and their filler.
-        self.spans_onsets = look is Look.SEARCH and self._restarts > tuning.MOST_RESTARTS
+        self.spans_onsets = look is Look.SEARCH and self._restarts > _MOST_RESTARTS
         rows = searchable if self.spans_onsets else clean
         if look is Look.PROBE:
             rows = min(rows, settings.probe_rows)
-            self._times[Look.PROBE] = now + rows * tuning.PROBE_GAP
+            self._times[Look.PROBE] = now + rows * _PROBE_GAP
         elif look is Look.REVIEW:
             rows = min(rows, self._review_rows(now, memory))
         elif look is Look.SEARCH:
@@ -99,16 +137,16 @@ class SearchScheduler:
         self._restarts, self.onset, self._hinted_rows = self._restarts + 1 if soon else 0, time, 0
         first = time + settings.span + settings.shortest_search
         times[Look.PROBE] = first if quieter else first + settings.probe_rows
-        if self._restarts > tuning.MOST_RESTARTS:
+        if self._restarts > _MOST_RESTARTS:
             first = min(times[Look.SEARCH], first)
         elif quieter:
-            first = time + tuning.QUIET_SEARCH_GAP * settings.longest_search
+            first = time + _QUIET_SEARCH_GAP * settings.longest_search
         times[Look.SEARCH] = max(first, self._for_failures.solvent_at)
 
     def probed(self, now: int, rows: int, hint: bool) -> None:
         """What is neither noise nor our signal hints for ever, so only a few in a row count."""
         self._hints = self._hints + 1 if hint else 0
-        if 0 < self._hints <= tuning.MOST_HINTS:
+        if 0 < self._hints <= _MOST_PROBE_HITS:
             self._hinted_rows = self._hints * rows
             self._times[Look.SEARCH], self._times[Look.PROBE] = now, now + rows
 
@@ -132,7 +170,7 @@ class SearchScheduler:
         settings = self._settings
         clean = now - self.onset - settings.span
         wait = max(int(clean * self._growth), settings.shortest_search - clean)
-        wait = min(wait, 2 * tuning.QUIET_SEARCH_GAP * settings.longest_search)
+        wait = min(wait, 2 * _QUIET_SEARCH_GAP * settings.longest_search)
         self._times[Look.SEARCH] = max(now + wait, self._for_failures.solvent_at)
 
     # With a signal.
@@ -162,32 +200,32 @@ class SearchScheduler:
         if eager:
             wait = int(age * self._growth)
         elif young:
-            wait = int(min(age, settings.rows(tuning.REVIEW_ROWS)) * tuning.YOUNG_REVIEW_GAP)
+            wait = int(min(age, settings.rows(REFIT_PER_TAP)) * _EARLY_REFIT_GAP)
         else:
-            wait = NEVER if settled else self._review_gap(tuning.LONGEST_ROUTINE_GAP)
+            wait = NEVER if settled else self._review_gap(_LONGEST_ROUTINE_GAP)
         self._times[Look.REVIEW] = now + wait
 
     def review_soon(self, now: int, error: float) -> None:
         """Other taps may be better now. The review waits for a window's worth of rows."""
         least, most = self._errors_reviewed
-        if not least / tuning.ERROR_CHANGE < error < most * tuning.ERROR_CREEP:
+        if not least / ERROR_CHANGE < error < most * ERROR_CREEP:
             self._fruitless = 0
-        soonest = self._last_review + self._review_gap(tuning.LONGEST_REVIEW_GAP)
-        soonest = max(soonest, now + self._settings.rows(tuning.WAKING_MEMORY))
+        soonest = self._last_review + self._review_gap(_LONGEST_REFIT_GAP)
+        soonest = max(soonest, now + self._settings.rows(RESUMED_MEMORY))
         if soonest < self._times[Look.REVIEW]:
             self._times[Look.REVIEW], self._evidence_at = soonest, now
 
     def _review_gap(self, longest_searches: int) -> int:
-        gap = self._settings.rows(tuning.REVIEW_GAP) << min(self._fruitless, 20)
+        gap = self._settings.rows(_REFIT_GAP_PER_TAP) << min(self._fruitless, 20)
         return min(gap, longest_searches * self._settings.longest_search)
 
     def _review_rows(self, now: int, memory: int) -> int:
         """A moving channel stands still only for about as long as the tracker remembers."""
-        settings, shortest = self._settings, self._settings.rows(tuning.REVIEW_GAP)
+        settings, shortest = self._settings, self._settings.rows(_REFIT_GAP_PER_TAP)
         rings = settings.alphabet.has_rings
-        longest = settings.longest_search if rings else settings.rows(tuning.REVIEW_ROWS)
+        longest = settings.longest_search if rings else settings.rows(REFIT_PER_TAP)
         if not self._settled:
             # Poor taps leave the memory no guide to the channel: try both lengths in turn.
-            return settings.rows(tuning.WAKING_MEMORY) if self._fruitless % 2 else longest
+            return settings.rows(RESUMED_MEMORY) if self._fruitless % 2 else longest
         rows = now - self._evidence_at if self._evidence_at > self._last_review else NEVER
         return min(rows, max(3 * memory, shortest), longest)

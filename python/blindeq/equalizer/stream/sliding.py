@@ -11,13 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.window import Window
 from blindeq.equalizer.history import joined
 from blindeq.equalizer.model.carrier import FREQUENCY_SPAN
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 from blindeq.equalizer.stream.filter import StreamFilter
 from blindeq.equalizer.stream.states import NEVER
+from blindeq.equalizer.stream.tracker import LONGEST_PAUSE
+
+# Solves in the length of one window, unless `hop` is given.
+_HOPS_PER_WINDOW = 5
+# Across a window of the best length, the channel's drift is this share of the taps' noise.
+_BEST_DRIFT = 0.7
 
 
 class SlidingWindow:
@@ -73,7 +78,7 @@ class SlidingWindow:
 
     @property
     def _hop(self) -> int:
-        return self._settings.hop or self._rest or max(self.memory // tuning.HOPS_PER_WINDOW, 1)
+        return self._settings.hop or self._rest or max(self.memory // _HOPS_PER_WINDOW, 1)
 
     def _resize(self, rows: float) -> None:
         self.memory, self._hops = int(min(max(rows, self._lengths[0]), self._lengths[1])), 0
@@ -88,7 +93,7 @@ class SlidingWindow:
         if self._rest:
             # Solutions on separate windows differ by 2 p / n of the cost.
             still = step < 4 * cost * window.num_taps / window.count
-            self._rest = min(self._rest * 3 // 2, tuning.LONGEST_REST) if still else 0
+            self._rest = min(self._rest * 3 // 2, LONGEST_PAUSE) if still else 0
             self._hops = int(still)
         elif hops >= max(round(self.memory / self._hop), 2):
             drift = (
@@ -97,7 +102,7 @@ class SlidingWindow:
             noise = max(
                 self._step_energy - drift / hops, 0.05 * self._step_energy, 2e-3 * cost + 1e-7
             )
-            ratio = tuning.BEST_DRIFT * noise / max(drift, 0.05 * noise)
+            ratio = _BEST_DRIFT * noise / max(drift, 0.05 * noise)
             self._rest = self.memory if ratio > 2 and self.memory == self._lengths[1] else 0
             # Lag grows with the window's square and noise falls with its length.
             self._resize(self.memory * min(max(ratio ** (1 / 3), 0.5), 1.4))

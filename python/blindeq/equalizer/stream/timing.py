@@ -9,11 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import lag_between
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.model.channel import Channel
-from blindeq.equalizer.stream.filter import StreamFilter
+from blindeq.equalizer.model.quality import BLOCK
+from blindeq.equalizer.settings import MARGIN
+from blindeq.equalizer.stream.filter import PHASE_MATCH_LENGTH, StreamFilter
+
+# The correlation from which the old and the new output hold the same symbols. After a disturbance
+# it must be higher (about 6 dB), since the old taps may pass any path of a new channel.
+_CORRELATION_WHILE_TRACKING = 0.5
+_CORRELATION_AFTER_DISTURBANCE = 0.9
+# New taps are worth the symbols that a slip loses if they cut the cost by this factor (1.5 dB).
+_WORTH_A_SLIP = 1.4
 
 
 class Placement(NamedTuple):
@@ -35,7 +43,7 @@ def place(
     """Return where a finding goes, or None if it would cost a slip that it is not worth."""
     settings, best = stream.settings, finding.solution
     afresh = Placement(settings.delay + channel.strongest_lag(), False)
-    likeness = tuning.LIKE_WHILE_TRACKING if tracking else tuning.LIKE_AFTER_DISTURBANCE
+    likeness = _CORRELATION_WHILE_TRACKING if tracking else _CORRELATION_AFTER_DISTURBANCE
     wanted = _continuing_offset(stream, best.taps, likeness) if keep_timing else None
     if wanted is None:
         return afresh
@@ -48,7 +56,7 @@ def place(
     if (
         present
         and present.criterion == best.criterion
-        and present.cost <= tuning.WORTH_A_SLIP * best.cost
+        and present.cost <= _WORTH_A_SLIP * best.cost
     ):
         return None
     return afresh._replace(continues=True, slips=True)
@@ -56,9 +64,9 @@ def place(
 
 def _continuing_offset(stream: StreamFilter, taps: np.ndarray, likeness: float) -> int | None:
     """Return where `taps` must sit to carry on the output's timing, if they show its symbols."""
-    rows = max(stream.clean_rows, tuning.BLOCK)
-    reach = min(stream.settings.delay + tuning.MARGIN, rows // 2)
-    rows = min(rows, 4 * reach + tuning.PHASE_MATCH_ROWS)
+    rows = max(stream.clean_rows, BLOCK)
+    reach = min(stream.settings.delay + MARGIN, rows // 2)
+    rows = min(rows, 4 * reach + PHASE_MATCH_LENGTH)
     new, old = (stream.output_of(each, 0, rows) for each in (taps, stream.taps))
     lag = lag_between(new, old, reach, likeness)
     return None if lag is None else stream.offset - lag

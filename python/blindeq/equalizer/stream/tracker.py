@@ -26,11 +26,56 @@ from blindeq.dsp.fir import add_scaled, correlate, filter_rows, total
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.simd import LANES, if_less, lane_sum, load, load_real, store, zeros
 from blindeq.dsp.whitening import covariance, find_directions
-from blindeq.equalizer import tuning
+from blindeq.equalizer.acquisition.channel import DC_SIGMAS, NEGLIGIBLE_DC
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, outlier_limit
-from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.settings import FEWEST_TAPS, Settings
 from blindeq.equalizer.stream.filter import Signals
+from blindeq.equalizer.stream.monitor import LONGEST_BLOCK, SMALL_ERROR
 from blindeq.equalizer.stream.states import NEVER
+
+# The fewest symbols in a block. A block's overhead is that of about as many.
+_SHORTEST_BLOCK = 16
+# The memory holds at least this many blocks, so that the taps move little within one.
+_BLOCKS_PER_MEMORY = 2.5
+# The share of a block's error in level that is corrected. It adds under 1% to the output's error.
+_GAIN_SHARE = 0.5
+# An error in level of this many standard deviations halves the blocks. Otherwise they may grow by
+# this factor each.
+_GAIN_SIGMAS = 3.0
+_GAIN_BLOCK_GROWTH = 1.05
+# The change in the log of the memory when innovations agree fully, at a Kalman gain of 1.
+_ADAPTATION = 2.0
+# An inexact R makes even white innovations agree, by this times the root of the Kalman gain.
+_EXPECTED_AGREEMENT = 0.1
+# The time, in memories, that new taps are expected to take to drift by their own uncertainty: on a
+# static channel, and on one that has been seen to move.
+_STATIC_PRIOR = 20.0
+_MOVING_PRIOR = 0.7
+# With a memory of this many symbols for each tap, estimation costs 0.03 dB on decisions, or 0.06 dB
+# on the modulus, and adaptation may pause.
+AMPLE_MEMORY = 160
+# The longest pause in symbols, at which adaptation takes under a tenth of the time.
+LONGEST_PAUSE = 12288
+# A step with this many times the energy that noise gives it (5 standard deviations) ends a pause.
+_SIGNIFICANT_STEP = 2.2
+# The memory that is kept after a change in the error, in symbols for each tap.
+RESUMED_MEMORY = 12
+# With the taps bypassed, innovations that add up to this many times the energy of white ones show
+# that there may be a channel to undo.
+_WORTH_EQUALIZING = 3.0
+# The share of the summed errors, which show a DC offset, that is kept from block to block.
+_DC_LEAK = 0.98
+# R is measured on at most this many symbols for each tap. Its eigenvalues are then within 45% of
+# the truth.
+_WHITENING_PER_TAP = 24
+# Up to a memory of this many symbols for each tap, R is measured once in each memory. Past it, less
+# often.
+_WHITENING_MEMORY = 1.7
+# R is out of date if a step moves the output by this many times what R predicts.
+_STALE_EXCITATION = 3.0
+# Above this dispersion, the modulus cost is too flat for a full Newton step.
+_FLATTEST_COST = 0.7
 
 TRACKER = np.dtype(
     [
@@ -88,17 +133,17 @@ class Tracker(NamedTuple):
         self.vectors[:] = 0
         state["momentum_energy"] = state["chance_energy"] = 0
         state["error_sum"] = state["error_energy"] = 0
-        state["gain_only"], state["gain_block"], state["inverse_scale"] = gain_only, tuning.BLOCK, 0
+        state["gain_only"], state["gain_block"], state["inverse_scale"] = gain_only, BLOCK, 0
         self._remember(now, rows, moving)
 
     def wake(self, now: int, moving: bool) -> None:
         """End any rest, and let go of the distant past, which may no longer tell of the input."""
-        rows = tuning.WAKING_MEMORY * max(self.loading.size, tuning.FEWEST_TAPS)
+        rows = RESUMED_MEMORY * max(self.loading.size, FEWEST_TAPS)
         if self.memory > rows or self.state["rest"]:
             self._remember(now, rows, moving)
 
     def _remember(self, now: int, rows: float, moving: bool) -> None:
-        state, prior = self.state, tuning.MOVING_PRIOR if moving else tuning.STILL_PRIOR
+        state, prior = self.state, _MOVING_PRIOR if moving else _STATIC_PRIOR
         state["tap_variance"], state["cross_variance"] = 1 / rows, 0
         state["slope_variance"] = 1 / rows / (prior * rows) ** 2
         state["rest"], state["next_update"], state["next_whitening"] = 0, now, now
@@ -111,7 +156,7 @@ def new_tracker(settings: Settings) -> Tracker:
     state = np.zeros(1, TRACKER)[0]
     state["tap_variance"], state["block"], state["next_update"] = (
         1 / settings.rows(12),
-        tuning.BLOCK,
+        BLOCK,
         NEVER,
     )
     return Tracker(
@@ -155,9 +200,9 @@ def whiten(tracker: Tracker, signals: Signals) -> None:
     The faster the channel moves, the shorter the memory is, and the sooner R is out of date.
     """
     state, clock, size = tracker.record[0], signals.clock[0], signals.taps.size
-    per_tap, memory = max(size, tuning.FEWEST_TAPS), 1 / state.tap_variance
-    gap = int(memory * max(memory / (tuning.WHITENING_MEMORY * per_tap), 1.0))
-    rows = int(min(max(2 * memory, 4.0 * per_tap), tuning.WHITENING_ROWS * per_tap))
+    per_tap, memory = max(size, FEWEST_TAPS), 1 / state.tap_variance
+    gap = int(memory * max(memory / (_WHITENING_MEMORY * per_tap), 1.0))
+    rows = int(min(max(2 * memory, 4.0 * per_tap), _WHITENING_PER_TAP * per_tap))
     rows = min(rows, clock.now - clock.clean_from - clock.span)
     if rows < 4 * size:
         return
@@ -205,7 +250,7 @@ def follow_gain(
     state, clock, output = tracker.record[0], signals.clock[0], signals.output
     at, limit = (
         clock.now - clock.origin - count,
-        outlier_limit(monitor.error) + tuning.SMALL_ERROR,
+        outlier_limit(monitor.error) + SMALL_ERROR,
     )
     shortfall = spread = zeros()
     for n in range(0, count, LANES):
@@ -227,14 +272,14 @@ def follow_gain(
     )
     add_scaled(errors, -along_output, output, at, count)
     misfit = lane_sum(shortfall) / count
-    moving = lane_sum(shortfall) ** 2 > tuning.GAIN_SIGMAS**2 * lane_sum(spread)
-    longest = state.gain_block * (0.5 if moving else tuning.GAIN_BLOCK_GROWTH)
-    state.gain_block = min(max(longest, 2.0 * tuning.SHORTEST_BLOCK), 1.5 * tuning.LONGEST_BLOCK)
-    state.block = tuning.SHORTEST_BLOCK
+    moving = lane_sum(shortfall) ** 2 > _GAIN_SIGMAS**2 * lane_sum(spread)
+    longest = state.gain_block * (0.5 if moving else _GAIN_BLOCK_GROWTH)
+    state.gain_block = min(max(longest, 2.0 * _SHORTEST_BLOCK), 1.5 * LONGEST_BLOCK)
+    state.block = _SHORTEST_BLOCK
     memory = math.inf if state.gain_only else 1 / state.tap_variance
-    while 2 * state.block <= min(state.gain_block, memory / tuning.BLOCKS_PER_MEMORY):
+    while 2 * state.block <= min(state.gain_block, memory / _BLOCKS_PER_MEMORY):
         state.block *= 2
-    factor = 1 + tuning.GAIN_SHARE * min(count / (2 * tuning.SHORTEST_BLOCK), 1.0) * misfit
+    factor = 1 + _GAIN_SHARE * min(count / (2 * _SHORTEST_BLOCK), 1.0) * misfit
     _add_scaled(signals.taps, factor, signals.taps, 0j)
     _add_scaled(tracker.vectors[_SLOPE], factor, signals.taps, 0j)
     state.inverse_scale *= factor * factor
@@ -244,7 +289,7 @@ def follow_gain(
 @stream_kernel
 def _plan_rest(state: Any, now: int, may_rest: bool) -> int:
     """Return the symbols to skip before the next block that is learnt from."""
-    longer = min(state.rest + state.rest // 4 + tuning.LONGEST_BLOCK, tuning.LONGEST_REST)
+    longer = min(state.rest + state.rest // 4 + LONGEST_BLOCK, LONGEST_PAUSE)
     state.rest = longer if may_rest else state.rest // 2
     rest = state.rest // state.block * state.block
     state.next_update = now + rest + 1
@@ -254,7 +299,7 @@ def _plan_rest(state: Any, now: int, may_rest: bool) -> int:
 @stream_kernel
 def _shows_dc(state: Any) -> bool:
     """Return whether the errors' mean is beyond chance, and large enough to matter."""
-    least = tuning.DC_SIGMAS**2 + tuning.NEGLIGIBLE_DC * 2 * state.block / (1 - tuning.DC_LEAK)
+    least = DC_SIGMAS**2 + NEGLIGIBLE_DC * 2 * state.block / (1 - _DC_LEAK)
     if state.error_sum.real**2 + state.error_sum.imag**2 <= least * state.error_energy:
         return False
     state.error_sum = 0j
@@ -264,9 +309,7 @@ def _shows_dc(state: Any) -> bool:
 @stream_kernel
 def _curvature(monitor: Any) -> float:
     """Return the cost's curvature across the taps, relative to that of least squares."""
-    return (
-        1 - min(monitor.dispersion, tuning.FLATTEST_COST) if monitor.criterion == MODULUS else 1.0
-    )
+    return 1 - min(monitor.dispersion, _FLATTEST_COST) if monitor.criterion == MODULUS else 1.0
 
 
 @stream_kernel
@@ -317,14 +360,14 @@ def update(
     )
     if state.inverse_scale == 0:
         return False
-    state.error_sum = tuning.DC_LEAK * state.error_sum + total(errors, zero, count)
+    state.error_sum = _DC_LEAK * state.error_sum + total(errors, zero, count)
     error_energy = correlate(errors, zero, errors, zero, count).real
-    state.error_energy = tuning.DC_LEAK**2 * state.error_energy + error_energy
+    state.error_energy = _DC_LEAK**2 * state.error_energy + error_energy
     energy, excitation = _newton_step(tracker, signals, monitor, count, errors)
     if not (0.0 < energy < math.inf and excitation < math.inf):
         return False
     unusual = excitation / (1 + taps.size / count)
-    if unusual > tuning.STALE_EXCITATION:
+    if unusual > _STALE_EXCITATION:
         # Either a pattern has begun, or R is out of date.
         state.next_whitening = monitor.next_period_scan = clock.now
 
@@ -332,7 +375,7 @@ def update(
     gain = state.tap_variance / (state.tap_variance + 1 / count)
     overlap, leak = (
         _inner(tracker.vectors[_GRADIENT], momentum).real,
-        tuning.DC_LEAK if state.gain_only else 1 - gain,
+        _DC_LEAK if state.gain_only else 1 - gain,
     )
     agreement = min(max(overlap / math.sqrt(energy * state.momentum_energy + 1e-300), -1.0), 1.0)
     # Rows that excite few directions show agreement or its lack by chance.
@@ -343,15 +386,13 @@ def update(
     state.chance_energy = leak * leak * state.chance_energy + energy
     _add_scaled(momentum, leak, step, 1 + 0j)
     # Noise alone gives a step the share taps / count of the error.
-    by_chance = (
-        max(taps.size, tuning.FEWEST_TAPS) * error_energy / (count * _curvature(monitor)) ** 2
-    )
-    surprised = state.rest > 0 and energy > tuning.SURPRISE * by_chance
+    by_chance = max(taps.size, FEWEST_TAPS) * error_energy / (count * _curvature(monitor)) ** 2
+    surprised = state.rest > 0 and energy > _SIGNIFICANT_STEP * by_chance
     if surprised:
         state.rest, agreement = 0, 1.0
     if state.gain_only:
         _plan_rest(state, clock.now, True)
-        if state.momentum_energy <= tuning.WORTH_EQUALIZING * state.chance_energy:
+        if state.momentum_energy <= _WORTH_EQUALIZING * state.chance_energy:
             return _shows_dc(state)
         # A review must judge whether there is a channel to undo.
         state.rest, state.momentum_energy = 0, 0.0
@@ -359,19 +400,17 @@ def update(
         return True
 
     # A sharp cost needs a row for each tap, and a blunt one more for the same taps.
-    largest = _curvature(monitor) ** 3 / max(taps.size, tuning.FEWEST_TAPS)
+    largest = _curvature(monitor) ** 3 / max(taps.size, FEWEST_TAPS)
     # Shortening the memory by a factor speeds up the filter's time by as much.
-    excess = agreement - tuning.EXPECTED_AGREEMENT * math.sqrt(gain)
-    shrink = min(
-        math.exp(tuning.ADAPTATION * math.sqrt(gain) * excess), largest / state.tap_variance
-    )
+    excess = agreement - _EXPECTED_AGREEMENT * math.sqrt(gain)
+    shrink = min(math.exp(_ADAPTATION * math.sqrt(gain) * excess), largest / state.tap_variance)
     tap_variance, cross_variance = state.tap_variance * shrink, state.cross_variance * shrink**2
     gain, slope_gain = (
         tap_variance / (tap_variance + 1 / count),
         cross_variance / (tap_variance + 1 / count),
     )
     state.slope_variance = state.slope_variance * shrink**3 - slope_gain * cross_variance
-    ample = count * largest > gain * tuning.AMPLE_MEMORY
+    ample = count * largest > gain * AMPLE_MEMORY
     time = _plan_rest(state, clock.now, ample) + 0.5 * (count + state.block)
     state.tap_variance = gain / count + time * (
         2 * slope_gain / count + time * state.slope_variance

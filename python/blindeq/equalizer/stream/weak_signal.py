@@ -8,14 +8,24 @@ stay out of the output.
 import numpy as np
 from scipy import fft
 
-from blindeq.equalizer import tuning
+from blindeq.equalizer.acquisition.refinement import POLISH_SWEEPS
 from blindeq.equalizer.acquisition.significance import chance_gain
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.history import split
 from blindeq.equalizer.model.quality import dispersion_of
 from blindeq.equalizer.model.targets import MODULUS
-from blindeq.equalizer.periodicity import colour
+from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, SHORTEST_LAG, colour
 from blindeq.equalizer.stream.filter import StreamFilter
+
+# The fall in dispersion below that of noise that is tested for. PSK has it at an SINR of about -2
+# dB.
+_DISPERSION_FALL = 0.15
+# The log-likelihood ratio that proves a signal, which noise reaches in under one trial of 400, and
+# the most that is kept.
+_PROOF = 6.0
+_MOST_EVIDENCE = 12.0
+# The taps are a running mean over at most this many windows.
+_WINDOWS_AVERAGED = 5
 
 
 class WeakSignalCandidate:
@@ -39,7 +49,7 @@ class WeakSignalCandidate:
     def offer(self, window: Window, found: Solution, seen_until: int) -> None:
         """Take a failed search's best taps, unless those on trial are as good."""
         if self.is_promising:
-            ours = window.solve(self.taps, MODULUS, tuning.POLISH_SWEEPS)
+            ours = window.solve(self.taps, MODULUS, POLISH_SWEEPS)
             if found.dispersion > (1 - chance_gain(window, ours)) * ours.dispersion:
                 return
         self.taps, self._rows_seen, self._seen_until = found.unit_taps, window.count, seen_until
@@ -50,14 +60,12 @@ class WeakSignalCandidate:
         self.can_lock = (
             dispersion_of(output) + 2 * output.size**-0.5 < self._settings.lock_threshold
         )
-        self._evidence = min(
-            max(self._evidence + _log_likelihood_ratio(output), 0), tuning.MOST_WEAK_EVIDENCE
-        )
+        self._evidence = min(max(self._evidence + _log_likelihood_ratio(output), 0), _MOST_EVIDENCE)
         return self.is_promising
 
     def is_proven(self, rivals: list[np.ndarray]) -> bool:
         """Return whether there is a signal, and these taps show it better than any rival does."""
-        if self._evidence < tuning.WEAK_PROOF:
+        if self._evidence < _PROOF:
             return False
         rows = self._unseen_rows
         ours, *theirs = (
@@ -68,9 +76,9 @@ class WeakSignalCandidate:
     def refine(self, window: Window) -> None:
         """Once windows stop growing, one holds too little of so faint a signal: take a mean."""
         unseen = self._unseen_rows
-        self._rows_seen = min(self._rows_seen + unseen, tuning.WINDOWS_AVERAGED * window.count)
+        self._rows_seen = min(self._rows_seen + unseen, _WINDOWS_AVERAGED * window.count)
         share = 1.0 if self._rows_seen <= window.count else min(2 * unseen / self._rows_seen, 1.0)
-        latest = window.solve(window.evaluate(self.taps).taps, MODULUS, tuning.POLISH_SWEEPS)
+        latest = window.solve(window.evaluate(self.taps).taps, MODULUS, POLISH_SWEEPS)
         self.taps = self.taps + share * (latest.unit_taps - self.taps)
         self._seen_until = self._stream.now
 
@@ -85,10 +93,10 @@ def _log_likelihood_ratio(output: np.ndarray) -> float:
     # A pattern in noise lowers the cost as a signal does, but it repeats.
     size = fft.next_fast_len(2 * rows)
     likeness = np.abs(fft.ifft(np.abs(fft.fft(output.astype(complex), size)) ** 2))
-    if likeness[tuning.SHORTEST_LAG : rows].max(initial=0) > (0.2 + 3 * rows**-0.5) * likeness[0]:
+    if likeness[SHORTEST_LAG:rows].max(initial=0) > (0.2 + 3 * rows**-0.5) * likeness[0]:
         return -np.inf
-    narrowness = colour(split(output), 0, rows, tuning.COLOUR_LAGS)
+    narrowness = colour(split(output), 0, rows, AUTOCORRELATION_LAGS)
     # A carrier in noise lowers the cost too, by at most a sixth of the colour that it adds.
     gain = 1 - dispersion_of(output) - narrowness / 4
     # On n independent rows of noise, the cost has a variance of 4 / n.
-    return rows / (4 + 4 * narrowness) * tuning.FAINT * (gain - tuning.FAINT / 2)
+    return rows / (4 + 4 * narrowness) * _DISPERSION_FALL * (gain - _DISPERSION_FALL / 2)

@@ -15,12 +15,12 @@ from scipy import ndimage
 
 from blindeq.receiver.recognition.band import Baseband
 from blindeq.receiver.recognition.lines import SIGNIFICANT, Line, delayed_pairs, find_lines, merged
+from blindeq.receiver.recognition.waveform import FEWEST_SYMBOLS
 
 # In samples of the baseband. An echo can cancel the line at one lag, but not at all of them.
 _LAGS = 0, 2, 4, 7, 11
 # A linear signal's rate over its band's core: 2/3 for square pulses, more where echoes tilt it.
 _LEAST_RATE = 0.45
-_FEWEST_SYMBOLS = 48
 _LEAST_SPS = 1.1  # Resampling leaves lines of its own near the sample rate.
 _FAINT, _STEEP_BAND = 9.0, 0.8  # evidence, and the rate over the band's width
 _COMPARABLE = 1 / 3  # in evidence
@@ -39,7 +39,7 @@ def candidate_rates(baseband: Baseband, may_be_fsk: bool) -> list[Rate]:
     band, step = baseband.band, baseband.step
     lowest, highest = _LEAST_RATE * band.core * step, 1.1 * band.width * step
     linear = _fundamentals(_power_lines(baseband), lowest, highest)
-    slowest = _FEWEST_SYMBOLS / sum(burst.size for burst in baseband.bursts)
+    slowest = FEWEST_SYMBOLS / sum(burst.size for burst in baseband.bursts)
     changes = _discriminator_lines(baseband) if may_be_fsk else []
     keyed = _fundamentals(changes, max(slowest, lowest / 40), highest)
     # A discriminator's harmonics alias, so a line that faster ones far outweigh is no clock.
