@@ -82,25 +82,25 @@ def test_the_taps_port_and_the_lock_tag_move_with_the_symbols():
 
 
 def test_a_pause_is_not_taken_for_the_end():
-    samples, pieces = received(), queue.SimpleQueue()
+    samples, chunks = received(), queue.SimpleQueue()
 
     class Radio(gr.sync_block):
         def work(self, input_items, output_items):
-            piece = pieces.get(timeout=200)
-            output_items[0][: piece.size] = piece
-            return piece.size or -1
+            chunk = chunks.get(timeout=200)
+            output_items[0][: chunk.size] = chunk
+            return chunk.size or -1
 
     radio = Radio("radio", None, [np.complex64])
     flowgraph, _, sink = equalized(radio)
     flowgraph.start()
-    for count, piece in enumerate(np.split(samples, 2), 1):
-        pieces.put(piece)
-        ready = count * piece.size - Equalizer().delay
+    for count, chunk in enumerate(np.split(samples, 2), 1):
+        chunks.put(chunk)
+        ready = count * chunk.size - Equalizer().delay
         wait_until(lambda ready=ready: len(sink.data()) >= ready)
         # Longer than the quarter of a second after which the scheduler wakes a starved block.
         threading.Event().wait(0.4)
         assert len(sink.data()) == ready
-    pieces.put(samples[:0])
+    chunks.put(samples[:0])
     wait_until(lambda: len(sink.data()) == samples.size)
     flowgraph.wait()
     np.testing.assert_array_equal(sink.data(), as_if_silence_followed(samples))

@@ -75,9 +75,9 @@ def test_a_short_burst_is_passed_on_and_flagged(count):
     np.testing.assert_allclose(symbols, BURST[:count], atol=1e-6)
 
 
-def test_junk_is_finite_and_not_called_locked():
-    junk = [noise(400), np.zeros(400), np.full(400, np.nan), np.ones(400)]
-    for metadata, symbols in equalized([*map(pdu, junk)]):
+def test_bursts_with_no_signal_are_finite_and_not_called_locked():
+    no_signals = [noise(400), np.zeros(400), np.full(400, np.nan), np.ones(400)]
+    for metadata, symbols in equalized([*map(pdu, no_signals)]):
         assert not metadata["eq_locked"]
         assert symbols.size == 400
         assert np.isfinite(symbols).all()

@@ -40,7 +40,7 @@ def test_tags_stay_on_their_symbols_and_the_status_has_the_estimates(detector, l
 
 
 @pytest.mark.parametrize("aligned", [False, True])
-def test_a_tagged_packet_is_upright_from_its_first_symbol(aligned):
+def test_a_tagged_packet_is_correctly_rotated_from_its_first_symbol(aligned):
     sent = random_symbols(400, seed=2)
     samples = receive(np.pad(sent, (100, 0 if aligned else 200)), [-1j, 0.3, 0.2j], offset=0.02)
     source = blocks.vector_source_c(samples, False, 1, [tag(100, "start")])

@@ -136,7 +136,7 @@ def test_steps_in_gain_are_not_taken_for_bursts(equalize):
     sent, samples = capture(12_000)
     samples[16_000:32_000] *= 3
     samples = np.concatenate([samples, noise(8000, 0.02)])
-    # Cutting the loud part out would turn it by some quarter turns, which is thousands of errors.
+    # Cutting the loud part out would rotate it by some right angles, which is thousands of errors.
     assert errors(equalize(saved(samples), "--sps 4")[2], sent) < 200
 
 
@@ -225,7 +225,7 @@ def test_bad_input_is_refused_and_touches_nothing(equalize, tmp_path, options, c
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_nothing(equalize, monkeypatch, number):
-    # Progress is read just after each piece has been written.
+    # Progress is read just after each chunk has been written.
     monkeypatch.setattr(Reception, "progress", property(lambda _: signal.raise_signal(number)))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -306,4 +306,4 @@ def test_weak_packets_are_written(equalize, seed):
     sent, samples = packets(7, seed=seed)
     _, report, symbols, _ = equalize(saved(samples), "--sps 8")
     assert 200 < report["locked_symbols"] < np.count_nonzero(sent) + 30
-    assert link_quality(symbols[358:636], sent[358:636]).sinr_db > 4  # 21 taps on few rows
+    assert link_quality(symbols[358:636], sent[358:636]).sinr_db > 4  # 21 taps on few symbols

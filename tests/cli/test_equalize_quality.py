@@ -11,9 +11,9 @@ QPSK = alphabet_of("qpsk")
 
 
 def test_evm_is_that_of_the_echo_before_and_of_the_noise_after():
-    turning = 7 * np.exp(2j * np.pi * 0.03 * np.arange(SENT.size))
+    carrier = 7 * np.exp(2j * np.pi * 0.03 * np.arange(SENT.size))
     trace = QualityTrace(SENT.size, 1, QPSK)
-    trace.add((SENT + 0.6j * np.roll(SENT, 1)) * turning, SENT + noise(SENT.size, 0.1), True)
+    trace.add((SENT + 0.6j * np.roll(SENT, 1)) * carrier, SENT + noise(SENT.size, 0.1), True)
     assert trace.locked_evm() == pytest.approx((0.6, 0.1), rel=0.05)
 
 

@@ -10,7 +10,7 @@ from blindeq.dsp.simd import LANES
 from blindeq.equalizer.history import joined, new_history, split
 from support.signals import noise
 
-# `filter_rows` takes two vectors at a time.
+# `apply_taps` takes two vectors at a time.
 COUNTS = range(4 * LANES + 2)
 AT = 3  # not aligned
 UNTOUCHED = 77
@@ -138,7 +138,7 @@ def history_of(samples, num_taps, sps):
 
 
 @pytest.mark.parametrize(("num_taps", "sps"), [(1, 1), (21, 1), (8, 3), (3, 64), (512, 2)])
-def test_filter_rows_is_a_decimated_convolution_rounded_alike_wherever_it_starts(num_taps, sps):
+def test_apply_taps_is_a_decimated_convolution_rounded_alike_wherever_it_starts(num_taps, sps):
     first, taps = -(-num_taps // sps), noise(num_taps, 7, 1 / num_taps)
     samples = values((first + len(COUNTS)) * sps, 8)
     history = history_of(samples, num_taps, sps)
@@ -148,11 +148,11 @@ def test_filter_rows_is_a_decimated_convolution_rounded_alike_wherever_it_starts
         skipped = len(COUNTS) - count
         wanted = among_untouched(whole[skipped:])
         output = np.full((2, wanted.size), UNTOUCHED, np.float32)
-        fir.filter_rows(*history[:2], taps, first + skipped, count, output, AT)
+        fir.apply_taps(*history[:2], taps, first + skipped, count, output, AT)
         assert_array_equal(joined(output), wanted)
 
 
-def test_sums_cover_exactly_the_rows_asked_for():
+def test_sums_cover_exactly_the_samples_asked_for():
     for count in COUNTS:
         a, b = values(count, 9), values(count, 10)
         signal, other = split(among_nans(a)), split(among_nans(b)[1:])
@@ -160,7 +160,7 @@ def test_sums_cover_exactly_the_rows_asked_for():
         assert_allclose(fir.correlate(signal, AT, other, AT - 1, count), np.vdot(b, a), atol=1e-4)
 
 
-def test_add_scaled_changes_exactly_the_rows_asked_for():
+def test_add_scaled_changes_exactly_the_samples_asked_for():
     for count in COUNTS:
         a, b = values(count, 11), values(count, 12)
         signal = split(among_untouched(a)[AT:])

@@ -1,4 +1,4 @@
-"""Signals that are hard to find: long channels, faint signals and dense constellations."""
+"""Signals that are hard to find: long channels, weak signals and dense constellations."""
 
 import numpy as np
 import pytest
@@ -41,7 +41,7 @@ def test_a_long_filter_finds_a_long_channel_within_50_symbols_a_tap():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_signal_too_faint_to_lock_is_still_equalized(seed):
+def test_a_signal_too_weak_to_lock_is_still_equalized(seed):
     sent, equalizer = random_symbols(60_000, seed=seed), Equalizer()
     symbols = equalizer.process(receive(sent, snr_db=2.5, seed=seed))
     assert not equalizer.locked
@@ -58,7 +58,7 @@ def test_a_signal_of_half_a_decibel_is_found_within_10000_symbols():
 
 
 @pytest.mark.parametrize("carrier", [0, 0.3, 1.0])
-def test_a_long_wait_in_noise_is_not_taken_for_a_faint_signal(carrier):
+def test_a_long_wait_in_noise_is_not_taken_for_a_weak_signal(carrier):
     equalizer = Equalizer()
     equalizer.process(receive(random_symbols(5000, seed=1)))
     wait = lfilter(firwin(31, 0.8), 1, noise(1_000_000, 2))

@@ -136,7 +136,7 @@ def test_a_jammer_is_nulled(form):
 
 
 @both_forms
-def test_a_turning_polarization_is_followed_through_whole_turns(form):
+def test_a_rotating_polarization_is_followed_through_whole_cycles(form):
     sent = [random_symbols(20000, "16qam", seed=seed) for seed in (1, 2)]
     x, y = received(sent, np.eye(2)[:, :, None] * [0.2, 1, 0.3j], 0.005)
     angle = 2 * np.pi * 1e-4 * np.arange(20000)
@@ -188,8 +188,8 @@ def test_chunking_changes_neither_symbols_nor_events(outputs):
     assert whole == events(74) and whole[1]
     equalizer = Equalizer(11, 2, num_inputs=3, num_outputs=outputs)
     cuts = np.sort(np.random.default_rng(0).integers(10000, size=40))
-    pieces = [equalizer.process(piece) for piece in np.split(samples, [0, *cuts], axis=1)]
-    assert np.concatenate(pieces, axis=-1).tolist() == whole[0]
+    chunks = [equalizer.process(chunk) for chunk in np.split(samples, [0, *cuts], axis=1)]
+    assert np.concatenate(chunks, axis=-1).tolist() == whole[0]
 
 
 def test_a_records_taps_and_delay_give_its_symbols_and_serve_a_frozen_stream():

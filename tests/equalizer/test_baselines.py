@@ -59,12 +59,12 @@ def test_wirtinger_flow_survives_strongly_coloured_input():
     assert last < first
 
 
-@pytest.mark.parametrize(("coordinate", "turn"), [(1, 1), (4, 1j)])
-def test_a_step_is_the_minimum_along_its_coordinate(coordinate, turn):
+@pytest.mark.parametrize(("coordinate", "axis"), [(1, 1), (4, 1j)])
+def test_a_step_is_the_minimum_along_its_coordinate(coordinate, axis):
     rng = np.random.default_rng(2)
     columns = rng.normal(size=(3, 40, 2)) @ [1, 1j]
     taps = rng.normal(size=(3, 2)) @ [1, 1j]
-    line = taps @ columns + np.linspace(-4, 4, 8001)[:, None] * turn * columns[1]
+    line = taps @ columns + np.linspace(-4, 4, 8001)[:, None] * axis * columns[1]
     output = taps @ columns
     descend(columns, taps, output, 1.32, np.array([coordinate]))
     np.testing.assert_allclose(output, taps @ columns)

@@ -13,7 +13,7 @@ from blindeq.equalizer.model.targets import DECISIONS, MODULUS, set_targets
 from blindeq.equalizer.settings import checked_settings
 from support.signals import multipath, noise
 
-TAPS, ROWS, FIRST = 7, 300, 10
+TAPS, COUNT, FIRST = 7, 300, 10
 
 
 def whitened(sps, seed=0, rule="cyclic"):
@@ -21,14 +21,14 @@ def whitened(sps, seed=0, rule="cyclic"):
     samples = np.convolve(noise(400 * sps, seed), multipath(seed), "same").astype(np.complex64)
     history = new_history(TAPS, sps, 400)
     split_samples(samples, np.zeros(sps, np.complex64), history.samples, 0)
-    window = Window(history.excerpt(FIRST, ROWS), checked_settings(TAPS, sps, rule=rule))
+    window = Window(history.excerpt(FIRST, COUNT), checked_settings(TAPS, sps, rule=rule))
     window.leverages()
-    matrix = samples[sps * (FIRST + np.arange(ROWS))[:, None] - np.arange(TAPS)]
+    matrix = samples[sps * (FIRST + np.arange(COUNT))[:, None] - np.arange(TAPS)]
     return window, noise(TAPS, seed + 1, 0.2), matrix
 
 
 def modulus_cost(window, matrix, taps):
-    penalty = 2 * ROWS * np.sum(window._work.loading * np.abs(taps) ** 2)
+    penalty = 2 * COUNT * np.sum(window._work.loading * np.abs(taps) ** 2)
     return np.sum((np.abs(matrix @ taps) ** 2 - 1) ** 2) + penalty
 
 
@@ -38,7 +38,7 @@ def test_filtering_is_convolution_and_the_columns_are_white(sps):
     np.testing.assert_allclose(window.solve(taps).output, matrix @ taps, atol=1e-5)
     columns = np.array([joined(column) for column in window._work.columns])
     np.testing.assert_allclose(columns, window._work.directions @ matrix.T, atol=1e-4)
-    np.testing.assert_allclose(columns @ columns.conj().T / ROWS, np.eye(TAPS), atol=2e-3)
+    np.testing.assert_allclose(columns @ columns.conj().T / COUNT, np.eye(TAPS), atol=2e-3)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -68,7 +68,7 @@ def test_no_rule_raises_the_cost(rule):
 
 def test_a_fit_to_known_targets_is_least_squares():
     window, taps, matrix = whitened(1)
-    wanted = matrix @ taps + noise(ROWS, 5, 0.05)
+    wanted = matrix @ taps + noise(COUNT, 5, 0.05)
     best = np.linalg.lstsq(matrix, wanted, rcond=None)[0]
     np.testing.assert_allclose(window.fit(split(wanted)), best, atol=1e-3)
 

@@ -80,7 +80,7 @@ def test_a_result_keeps_its_estimates_when_the_arrays_change_or_it_is_pickled():
 
 
 @pytest.mark.parametrize("size", [0, 10, 3000])
-def test_nothing_is_claimed_of_silence(size):
+def test_nothing_is_estimated_from_silence(size):
     equalizer = Equalizer()
     equalizer.process(np.zeros(size))
     for each in equalizer, equalize(np.zeros(size)):

@@ -183,7 +183,7 @@ def test_real_samples_come_out_real_and_the_right_way_up(name, taps):
 
 
 @pytest.mark.parametrize("gain", [-1, 1j, -0.6 - 0.8j])
-def test_ook_is_upright_at_any_phase(gain):
+def test_ook_is_not_inverted_at_any_phase(gain):
     samples, sent, _ = link("ook", 12)
     record = equalize(gain * samples, constellation="ook").symbols
     for symbols in Equalizer(constellation="ook").process(gain * samples)[1000:], record[:-20]:

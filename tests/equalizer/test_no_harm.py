@@ -110,8 +110,8 @@ def test_flat_fading_is_left_as_it_came(doppler):
         random_symbols(40_100, seed=1),
         np.random.default_rng(1).uniform(0, 7, (2, 16, 1)),
     )
-    turns = 2 * np.pi * doppler * np.cos(angles[0]) * np.arange(sent.size) + angles[1]
-    samples = sent * np.exp(1j * turns).sum(axis=0) / 4 + noise(sent.size, 2, 10**-2.5)
+    phases = 2 * np.pi * doppler * np.cos(angles[0]) * np.arange(sent.size) + angles[1]
+    samples = sent * np.exp(1j * phases).sum(axis=0) / 4 + noise(sent.size, 2, 10**-2.5)
     before, after = (
         settled_db(v, sent, 5000, 40_000, block=100)
         for v in (samples, Equalizer().process(samples))

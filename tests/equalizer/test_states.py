@@ -163,7 +163,7 @@ def test_a_reset_goes_back_to_the_first_taps(transition):
 
 
 @pytest.mark.parametrize("constellation", ["bpsk", "qpsk"])
-@pytest.mark.parametrize("outage", [NOISE, 0.01 * NOISE, SILENCE], ids=["noise", "faint", "zeros"])
+@pytest.mark.parametrize("outage", [NOISE, 0.01 * NOISE, SILENCE], ids=["noise", "quiet", "zeros"])
 def test_frozen_taps_on_a_clean_signal_lose_lock_and_regain_it(constellation, outage):
     signal = receive(random_symbols(LENGTH, constellation, seed=1), [1, 0.3j], snr_db=35)
     stream = WatchedStream(constellation=constellation).feed(signal, 3000).freeze()
@@ -174,7 +174,7 @@ def test_frozen_taps_on_a_clean_signal_lose_lock_and_regain_it(constellation, ou
 
 
 @pytest.mark.parametrize("is_frozen", [False, True])
-@pytest.mark.parametrize("outage", [0.01 * NOISE, SILENCE], ids=["faint", "zeros"])
+@pytest.mark.parametrize("outage", [0.01 * NOISE, SILENCE], ids=["quiet", "zeros"])
 def test_a_gap_ends_lock_though_it_takes_the_dc_offset_with_it(outage, is_frozen):
     stream = WatchedStream().feed(SIGNAL + 0.5, 4000).freeze(is_frozen)
     assert stream.locked and stream.filter.dc == pytest.approx(0.5, abs=0.05)

@@ -41,10 +41,10 @@ def test_any_settings_and_chunking_give_the_same_finite_symbols(
     whole = Equalizer(*arguments).process(samples)
     chunked = Equalizer(*arguments)
     cuts = np.sort(random.integers(0, size + 1, random.choice([3, 300])))
-    pieces = [chunked.process(chunk) for chunk in np.split(samples, cuts)]
+    chunks = [chunked.process(chunk) for chunk in np.split(samples, cuts)]
     assert whole.shape == (size // sps,) and whole.dtype == np.complex64
     assert np.isfinite(whole).all() and np.isfinite(chunked.taps).all()
-    np.testing.assert_array_equal(np.concatenate(pieces), whole)
+    np.testing.assert_array_equal(np.concatenate(chunks), whole)
 
 
 def test_one_sample_at_a_time_is_the_same():

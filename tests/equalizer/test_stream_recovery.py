@@ -110,7 +110,7 @@ def test_a_packet_after_a_long_wait_is_not_lost(lead_in):
 
 
 def test_noise_spoils_no_taps_whenever_it_begins():
-    """Not even just as the tracker goes to rest, and from decisions to the modulus."""
+    """Not even just as the tracker pauses, and goes from decisions to the modulus."""
     samples, outage = receive(random_symbols(8000, seed=1)), noise(1500, 2, 2.27)
     for start in range(3000, 8000, 128):
         equalizer = Equalizer()
@@ -130,7 +130,7 @@ def test_a_new_signal_after_a_slow_fade_into_noise(seed):
 
 
 @pytest.mark.parametrize("constellation", ["qpsk", "bpsk"])
-def test_a_rise_in_snr_ends_a_long_rest(constellation):
+def test_a_rise_in_snr_ends_a_long_pause(constellation):
     sent = random_symbols(206_000, constellation, seed=8)
     samples = np.append(receive(sent, snr_db=10)[:200_000], receive(sent)[200_000:])
     symbols = Equalizer(constellation=constellation).process(samples)
@@ -148,7 +148,7 @@ def test_a_long_window_lets_go_of_the_time_before_a_rise_in_snr():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_end_of_an_interfering_tone_ends_a_long_rest(seed):
+def test_the_end_of_an_interfering_tone_ends_a_long_pause(seed):
     sent, channel, end = random_symbols(330_000, seed=seed), multipath(seed), 300_000
     samples = receive(sent, channel, seed=seed)
     samples[:end] += 0.5 * np.exp(1j * (0.8 + seed) * np.arange(end))
@@ -177,8 +177,8 @@ def test_a_quieter_signal_is_found_soon_whatever_the_noise_before_it_has_cost():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_small_change_of_channel_ends_a_long_rest(seed):
-    """The new echo adds less error than ends a rest by itself, but all of it points one way."""
+def test_a_small_change_of_channel_ends_a_long_pause(seed):
+    """The new echo adds less error than ends a pause by itself, but all of it points one way."""
     sent, before, after = random_symbols(56_000, seed=seed), [1, 0.4j], [1, 0.4j, 0.05]
     samples = np.append(receive(sent, before)[:50_000], receive(sent, after)[50_000:])
     equalizer = Equalizer()

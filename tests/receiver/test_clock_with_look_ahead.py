@@ -42,7 +42,7 @@ def test_a_drifting_rate_is_followed_across_blocks_with_no_slip():
     assert timing_spread(followed(signal)[1], symbols) < 0.05
 
 
-def test_a_faint_line_is_found_in_longer_segments():
+def test_a_weak_line_is_found_in_longer_segments():
     symbols, signal = received(30_000, lambda time: -0.002 * time, "16qam", 0.2, rolloff=0.08)
     assert timing_spread(followed(signal)[1], symbols, 0.08) < 0.1
 

@@ -36,8 +36,8 @@ def test_nothing_outside_the_band_aliases_into_it(step):
 @given(st.floats(0.6, 30), st.lists(st.integers(0, 3000), max_size=6))
 def test_chunking_changes_nothing(step, cuts):
     signal = noise(3000, 1).astype(np.complex64)
-    pieces = np.split(signal, sorted(cuts))
-    assert_allclose(resampled(pieces, step), resampled([signal], step), atol=1e-5)
+    chunks = np.split(signal, sorted(cuts))
+    assert_allclose(resampled(chunks, step), resampled([signal], step), atol=1e-5)
 
 
 @given(st.integers(3, 40), st.integers(0, 500))

@@ -1,4 +1,4 @@
-"""The staggered, turning and unipolar modulations through the receiver block and the command."""
+"""The staggered, rotating and unipolar modulations through the receiver block and the command."""
 
 import json
 
@@ -72,7 +72,7 @@ def test_the_command_reports_what_it_wrote(command, name, snr_db):
 
 
 @pytest.mark.parametrize("name", ["ook", "pam4"])
-def test_real_baseband_comes_out_upright(command, name):
+def test_real_baseband_is_not_inverted(command, name):
     sent = random_symbols(8000, name, seed=3)
     samples = modulate_as(name, sent, 4.01, [(1, 0), (0.4, 1.2)], snr_db=25).real
     written = command(samples, f"--sps 4 --constellation {name}")[1]

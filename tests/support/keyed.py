@@ -1,4 +1,4 @@
-"""Staggered, turning and unipolar signals, made and scored without the library's help."""
+"""Staggered, rotating and unipolar signals, made and scored without the library's help."""
 
 import numpy as np
 

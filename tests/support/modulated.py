@@ -9,8 +9,8 @@ def _grid(side):
     return (levels[:, None] + 1j * levels).ravel()
 
 
-def _ring(count, radius=1.0, turn=0.5):
-    return radius * np.exp(2j * np.pi * (np.arange(count) + turn) / count)
+def _ring(count, radius=1.0, rotation=0.5):
+    return radius * np.exp(2j * np.pi * (np.arange(count) + rotation) / count)
 
 
 POINTS = {
@@ -45,8 +45,8 @@ def noise(rng, count):
 
 
 def symbols(rng, name, count):
-    turn = {"pi/2-bpsk": 1 / 4, "pi/4-dqpsk": 1 / 8}.get(name, 0)
-    return rng.choice(POINTS[name], count) * np.exp(2j * np.pi * turn * np.arange(count))
+    rotation = {"pi/2-bpsk": 1 / 4, "pi/4-dqpsk": 1 / 8}.get(name, 0)
+    return rng.choice(POINTS[name], count) * np.exp(2j * np.pi * rotation * np.arange(count))
 
 
 def _pulse(rolloff):

@@ -50,7 +50,7 @@ def split_samples(values: np.ndarray, dc: np.ndarray, samples: np.ndarray, at: i
 
 
 @repeatable_kernel
-def filter_rows(
+def apply_taps(
     samples: np.ndarray,
     tap_offsets: np.ndarray,
     taps: np.ndarray,

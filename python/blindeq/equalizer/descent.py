@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import add_scaled, correlate, filter_rows, power_and_dispersion
+from blindeq.dsp.fir import add_scaled, apply_taps, correlate, power_and_dispersion
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.quartic import quartic_argmin, quartic_change
 from blindeq.dsp.simd import (
@@ -53,13 +53,13 @@ class Workspace(NamedTuple):
 
 
 @stream_kernel
-def whiten_rows(
+def fill_columns(
     samples: np.ndarray, tap_offsets: np.ndarray, first: int, work: Workspace, start: int, end: int
 ) -> None:
     """Fill the columns of directions `start` to `end`."""
     for i in range(start, end):
         direction, count = work.directions[i, : i + 1], work.weight.size
-        filter_rows(samples, tap_offsets, direction, first, count, work.columns[i], int64(0))
+        apply_taps(samples, tap_offsets, direction, first, count, work.columns[i], int64(0))
 
 
 @stream_kernel
@@ -190,7 +190,7 @@ def descend(
     constant-modulus cost at the best gain, and the sweeps made.
     """
     weight, count = work.weight, work.weight.size
-    rows, cost, saved, sweep, draw = clipped_sum(informative, count, 1.0), 0.0, np.inf, 0, 1
+    used, cost, saved, sweep, draw = clipped_sum(informative, count, 1.0), 0.0, np.inf, 0, 1
     while True:
         set_targets(targets, criterion, work.output, int64(0), count, carrier, work.target, weight)
         for n in range(0, count, LANES):
@@ -199,12 +199,15 @@ def descend(
         # A mean that a few wild rows cannot move far.
         cost = 1.0
         for _ in range(3):
-            cost = clipped_sum(weight, count, 0.5 * outlier_limit(cost)) / rows
-        if sweep == sweeps or saved < _SETTLED_SWEEP * cost * rows:
+            cost = clipped_sum(weight, count, 0.5 * outlier_limit(cost)) / used
+        if sweep == sweeps or saved < _SETTLED_SWEEP * cost * used:
             break
         for n in range(0, count, LANES):
-            row_cost, counts = load_real(weight, n, count - n), load_real(informative, n, count - n)
-            store_real(weight, n, count - n, if_less(row_cost, outlier_limit(cost), counts, 0))
+            symbol_cost, counts = (
+                load_real(weight, n, count - n),
+                load_real(informative, n, count - n),
+            )
+            store_real(weight, n, count - n, if_less(symbol_cost, outlier_limit(cost), counts, 0))
         sweep, saved = sweep + 1, fit_sweep(work, taps) if criterion == DECISIONS else 0.0
         # Random draws repeat themselves: three times as many reach 95% of the coordinates.
         steps = 0 if criterion == DECISIONS else 3 * taps.size if rule == RANDOM else taps.size
@@ -220,7 +223,7 @@ def descend(
         (real, imag), counts = load(work.output, n, count - n), load_real(informative, n, count - n)
         store(work.target, n, count - n, real * counts, imag * counts)
     power, dispersion = power_and_dispersion(work.target, int64(0), count)
-    share = rows / count
+    share = used / count
     return cost, power / share, (dispersion + 1) * share - 1 if power > 0 else 1.0, sweep
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import filter_rows, split_samples
+from blindeq.dsp.fir import apply_taps, split_samples
 
 
 class History(NamedTuple):
@@ -27,7 +27,7 @@ class History(NamedTuple):
         return self.sps * self.inputs
 
     @property
-    def rows(self) -> int:
+    def periods(self) -> int:
         return self.samples.shape[1] // self.columns
 
     @property
@@ -61,15 +61,15 @@ class History(NamedTuple):
     def filtered(self, taps: np.ndarray, first: int, count: int) -> np.ndarray:
         """Return `count` symbols of convolve(samples, taps)[::sps], from row `first`, split."""
         output = np.empty((2, count), np.float32)
-        filter_rows(self.samples, self.tap_offsets, taps, first, count, output, 0)
+        apply_taps(self.samples, self.tap_offsets, taps, first, count, output, 0)
         return output
 
 
 def new_history(num_taps: int, sps: int, capacity: int, inputs: int = 1) -> History:
     """Return silence of `capacity` symbols, for `num_taps` taps on all inputs together."""
-    rows, columns = _tap_places(num_taps, sps, inputs)
+    periods, columns = _tap_places(num_taps, sps, inputs)
     samples = np.zeros((2, sps * inputs * capacity), np.float32)
-    return History(samples, columns * capacity + rows, sps, inputs)
+    return History(samples, columns * capacity + periods, sps, inputs)
 
 
 def history_of(samples: np.ndarray, num_taps: int, inputs: int, margin: int = 0) -> History:
@@ -83,8 +83,8 @@ def history_of(samples: np.ndarray, num_taps: int, inputs: int, margin: int = 0)
 @functools.lru_cache(maxsize=64)
 def _tap_places(num_taps: int, sps: int, inputs: int) -> tuple[np.ndarray, np.ndarray]:
     lag, source = np.divmod(np.arange(num_taps, dtype=np.int64), inputs)
-    rows, phase = np.divmod(-lag, sps)
-    return rows, phase * inputs + source
+    periods, phase = np.divmod(-lag, sps)
+    return periods, phase * inputs + source
 
 
 def split(values: np.ndarray) -> np.ndarray:

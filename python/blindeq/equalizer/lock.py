@@ -116,7 +116,7 @@ class LockJudge(Stage):
 
     def _shows_points(self, symbols: np.ndarray, timing: Timing) -> bool:
         """Return whether derotated symbols are those of the constellation, in noise."""
-        likeness = abs(np.vdot(symbols[1:], symbols[:-1])) / (
+        correlation = abs(np.vdot(symbols[1:], symbols[:-1])) / (
             np.vdot(symbols, symbols).real + 1e-30
         )
         alphabet, symbols = in_two_dimensions(self._settings, symbols)
@@ -124,7 +124,7 @@ class LockJudge(Stage):
         # Unscrambled data are correlated too, so a wide open eye needs no more proof.
         if error < min(0.6 * limit, _UNDOUBTED_EVM**2 if timing is Timing.DOUBTED else 1):
             return True
-        if timing is not Timing.TRUSTED and likeness > _SAME_SYMBOL:
+        if timing is not Timing.TRUSTED and correlation > _SAME_SYMBOL:
             return False
         if error < limit or timing is Timing.DOUBTED:
             return bool(error < limit)

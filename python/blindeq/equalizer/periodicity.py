@@ -29,17 +29,20 @@ def find_period(signal: np.ndarray, end: int, shortest: int, longest: int, every
     With `every_lag` they must repeat at all lags, as only a bare carrier does: FM may repeat and
     still be worth equalizing.
     """
-    rows, likeness = PERIOD_TEST_LENGTH, _CARRIER_CORRELATION if every_lag else _REPEAT_CORRELATION
-    at = end - rows
-    energy = correlate(signal, at, signal, at, rows).real
+    count, threshold = (
+        PERIOD_TEST_LENGTH,
+        _CARRIER_CORRELATION if every_lag else _REPEAT_CORRELATION,
+    )
+    at = end - count
+    energy = correlate(signal, at, signal, at, count).real
     if not 0.0 < energy < np.inf:
         return 0
     for lag in range(shortest, longest + 1):
-        product = correlate(signal, at, signal, at - lag, rows)
+        product = correlate(signal, at, signal, at - lag, count)
         explained = (product.real**2 + product.imag**2) / energy
         # The first test spares most lags the second correlation.
-        repeats = explained > 0.5 * likeness * energy and (
-            explained > likeness * correlate(signal, at - lag, signal, at - lag, rows).real
+        repeats = explained > 0.5 * threshold * energy and (
+            explained > threshold * correlate(signal, at - lag, signal, at - lag, count).real
         )
         if repeats != every_lag:
             return lag if repeats else 0
@@ -47,7 +50,7 @@ def find_period(signal: np.ndarray, end: int, shortest: int, longest: int, every
 
 
 @stream_kernel
-def colour(signal: np.ndarray, at: int, count: int, lags: int) -> float:
+def autocorrelation_energy(signal: np.ndarray, at: int, count: int, lags: int) -> float:
     """Return the sum of |r_k / r_0|^2 over the autocorrelation's first `lags`, less chance.
 
     It is 0 for symbols, and up to `lags` for a narrow band. Narrow noise has a slow envelope,

@@ -11,11 +11,11 @@ from blindeq.dsp.quartic import quartic_argmin
 
 
 @kernel
-def best_step(output: np.ndarray, direction: np.ndarray, turn: complex, target: float) -> float:
+def best_step(output: np.ndarray, direction: np.ndarray, axis: complex, target: float) -> float:
     """Return the real t that minimises sum((|output + t turn direction|^2 - target)^2)."""
     d4 = d3 = d2 = d1 = 0.0
     for n in range(output.size):
-        y, a = output[n], turn * direction[n]
+        y, a = output[n], axis * direction[n]
         c2 = a.real * a.real + a.imag * a.imag
         c1 = 2.0 * (y.real * a.real + y.imag * a.imag)
         c0 = y.real * y.real + y.imag * y.imag - target
@@ -33,8 +33,8 @@ def descend(
     """Minimise along each coordinate of `order` in turn, updating `taps` and `output`."""
     for coordinate in order:
         tap = coordinate % taps.size
-        turn = 1.0 + 0.0j if coordinate < taps.size else 1.0j
-        change = turn * best_step(output, columns[tap], turn, target)
+        axis = 1.0 + 0.0j if coordinate < taps.size else 1.0j
+        change = axis * best_step(output, columns[tap], axis, target)
         taps[tap] += change
         for n in range(output.size):
             output[n] += change * columns[tap, n]

@@ -33,7 +33,7 @@ METHODS = ("auto", *BASELINES)
 # well as a signal. At the second, which is doubled for rings, estimation costs under 0.1 dB.
 _SHORTEST_SEARCH, _LONGEST_SEARCH = 6, 96
 # Symbols that a search for a faint signal may have, however few the taps are.
-_FAINT_SEARCH = 4096
+_WEAK_SIGNAL_SEARCH = 4096
 # The taps of a probe for a signal, and its symbols for each of them.
 _PROBE_TAPS, _PROBE_SYMBOLS = 10, 42
 # PRBS7, the shortest test pattern in use, repeats after more symbols than this and counts as data.
@@ -151,21 +151,21 @@ class Settings:
         """Patterns that repeat within this many symbols could be fitted by false taps."""
         return min(max(_LONGEST_PERIOD, self.span), 512)
 
-    def rows(self, per_tap: float) -> int:
+    def window_length(self, per_tap: float) -> int:
         """Return a window's length, which few taps must not make too short to judge a signal."""
         return min(int(per_tap * max(self.total_taps, FEWEST_TAPS)), MAX_WINDOW // 2)
 
     @property
     def shortest_search(self) -> int:
-        return self.rows(_SHORTEST_SEARCH)
+        return self.window_length(_SHORTEST_SEARCH)
 
     @property
     def longest_search(self) -> int:
-        return self.rows(_LONGEST_SEARCH * (2 if self.alphabet.has_rings else 1))
+        return self.window_length(_LONGEST_SEARCH * (2 if self.alphabet.has_rings else 1))
 
     @property
-    def faint_search(self) -> int:
-        return max(self.longest_search, _FAINT_SEARCH)
+    def weak_signal_search(self) -> int:
+        return max(self.longest_search, _WEAK_SIGNAL_SEARCH)
 
     @property
     def probe_taps(self) -> int:
@@ -173,7 +173,7 @@ class Settings:
         return self.inputs * min(self.num_taps, max(_PROBE_TAPS // self.inputs, 4 * self.sps))
 
     @property
-    def probe_rows(self) -> int:
+    def probe_length(self) -> int:
         return _PROBE_SYMBOLS * max(self.probe_taps, FEWEST_TAPS)
 
     def centre_tap(self) -> np.ndarray:

@@ -134,7 +134,7 @@ def _strongest_tones(windows: np.ndarray, spectra: np.ndarray, max_frequency: fl
     reach, fits = int(max_frequency * size), np.empty((len(windows), 5))
     # Seen from the window's middle, the spectrum is smooth enough for a parabola through 3 bins.
     to_middle = math.pi * (length - 1) / size
-    turn = complex(math.cos(to_middle), math.sin(to_middle))
+    phasor = complex(math.cos(to_middle), math.sin(to_middle))
     for row in range(len(windows)):
         spectrum, peak, most, energy = spectra[row], 0, -1.0, 0.0
         for index in range(-reach, reach + 1):
@@ -143,7 +143,7 @@ def _strongest_tones(windows: np.ndarray, spectra: np.ndarray, max_frequency: fl
                 peak, most = index, power
         for value in windows[row]:
             energy += value.real**2 + value.imag**2
-        left, top, right = spectrum[peak - 1] / turn, spectrum[peak], spectrum[peak + 1] * turn
+        left, top, right = spectrum[peak - 1] / phasor, spectrum[peak], spectrum[peak + 1] * phasor
         curvature = max(4 * abs(top) - 2 * (abs(left) + abs(right)), 1e-30)
         shift = min(max((abs(right) - abs(left)) / curvature, -1.0), 1.0)
         line = top + shift * (right - left) / 2 + shift**2 * (right + left - 2 * top) / 2

@@ -46,8 +46,8 @@ class Downconverter:
         self.tune(carrier)
 
     def tune(self, carrier: float) -> None:
-        self.carrier, turns = carrier, carrier * np.arange(_OSCILLATOR_SAMPLES)
-        self._oscillator = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        self.carrier, cycles = carrier, carrier * np.arange(_OSCILLATOR_SAMPLES)
+        self._oscillator = np.exp(-2j * np.pi * cycles).astype(np.complex64)
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Return the next complex64 outputs."""

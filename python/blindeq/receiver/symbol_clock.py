@@ -26,9 +26,9 @@ _LIVE_WAIT = 8
 _LIVE = LineSearch(256, 600.0, MAX_RATE_ERROR * VALUE_SYMBOLS)
 _RECORDED = _LIVE._replace(longest=1024, enough=150.0)
 # Steps later at which an estimate is looked for. Those of long windows change slowly.
-_OFFERS = np.unique(np.geomspace(1, _RECORDED.longest // _STEP_VALUES + 1, 48).round() - 1).astype(
-    int
-)
+_LATER_STEPS = np.unique(
+    np.geomspace(1, _RECORDED.longest // _STEP_VALUES + 1, 48).round() - 1
+).astype(int)
 # The timing closes on the line's phase this many times within the window that found the line,
 # and less often where the step lies off the window's middle.
 _PULL = 5.0
@@ -163,7 +163,9 @@ class SymbolClock:
         """Time each of the oldest steps by the best estimate at most its `reaches` steps later."""
         if not (count := reaches.size):
             return
-        later = np.minimum(_OFFERS[: np.searchsorted(_OFFERS, reaches.max()) + 1], reaches[:, None])
+        later = np.minimum(
+            _LATER_STEPS[: np.searchsorted(_LATER_STEPS, reaches.max()) + 1], reaches[:, None]
+        )
         steps = np.arange(count)[:, None]
         seen = TimingEstimates(*self._waiting[:, steps + later])
         back, span = later * _STEP_VALUES, np.minimum(seen.length, seen.since_edge)

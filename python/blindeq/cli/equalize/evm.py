@@ -75,12 +75,12 @@ def _best_aligned(
 ) -> np.ndarray:
     """Return the row that is most like the decisions, with its carrier removed."""
     size = 4 * fft.next_fast_len(decisions.size)
-    likeness = np.abs(fft.fft(candidates * decisions.conj(), size))
-    likeness /= np.linalg.norm(candidates, axis=1, keepdims=True) + 1e-300
-    row, frequency = np.unravel_index(likeness.argmax(), likeness.shape)
-    still = candidates[row] * np.exp(-2j * np.pi * frequency / size * np.arange(decisions.size))
-    wander = ndimage.uniform_filter1d(still * decisions.conj(), span, mode="constant")
-    return np.asarray(still * np.exp(-1j * np.angle(wander)))
+    correlation = np.abs(fft.fft(candidates * decisions.conj(), size))
+    correlation /= np.linalg.norm(candidates, axis=1, keepdims=True) + 1e-300
+    row, frequency = np.unravel_index(correlation.argmax(), correlation.shape)
+    derotated = candidates[row] * np.exp(-2j * np.pi * frequency / size * np.arange(decisions.size))
+    wander = ndimage.uniform_filter1d(derotated * decisions.conj(), span, mode="constant")
+    return np.asarray(derotated * np.exp(-1j * np.angle(wander)))
 
 
 def _without_stagger(candidates: np.ndarray, decisions: np.ndarray) -> np.ndarray:

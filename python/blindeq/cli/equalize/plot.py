@@ -12,7 +12,7 @@ from blindeq.cli.equalize.reception import Reception
 from blindeq.cli.equalize.summary import evm_text
 from blindeq.studies.styles import line_style
 
-_STAGES = (("Before", line_style("ccd")["color"]), ("After", line_style("auto")["color"]))
+_TRACES = (("Before", line_style("ccd")["color"]), ("After", line_style("auto")["color"]))
 _SYMBOL_RATES_SHOWN = 3
 _FAINTEST_ECHO_DB = -40
 
@@ -38,10 +38,10 @@ def save_plot(reception: Reception, path: Path) -> None:
 def _draw_constellations(reception: Reception, panels: tuple[Axes, Axes]) -> None:
     examples, evm = reception.quality.examples(), reception.quality.locked_evm()
     size = 3 if examples.shape[1] > 1500 else 6
-    for row, (axes, (stage, colour)) in enumerate(zip(panels, _STAGES, strict=True)):
+    for row, (axes, (label, colour)) in enumerate(zip(panels, _TRACES, strict=True)):
         values = examples[row]
         axes.plot(values.real, values.imag, ".", color=colour, markersize=size, alpha=0.4, mew=0)
-        title = f"{stage}: EVM {evm_text(evm[row])}" if evm else stage
+        title = f"{label}: EVM {evm_text(evm[row])}" if evm else label
         axes.set_title(title, fontsize="medium")
         reach = min(4.0, 1.1 * np.quantile(np.append(np.abs(values), 0), 0.99))
         span = (-max(reach, 1.8), max(reach, 1.8))
@@ -59,14 +59,14 @@ def _draw_spectrum(reception: Reception, axes: Axes) -> None:
     shown = np.abs(frequencies - plan.carrier) * plan.sps <= _SYMBOL_RATES_SHOWN
     shown &= frequencies >= (0 if plan.is_real else -1)
     level = _decibels(plan.survey.power[shown])
-    axes.plot(unit * frequencies[shown], level, color=_STAGES[0][1], lw=1, label="Recording")
+    axes.plot(unit * frequencies[shown], level, color=_TRACES[0][1], lw=1, label="Recording")
     per_tap = np.linspace(-0.5, 0.5, 401)
     response = (
         np.exp(-2j * np.pi * np.outer(per_tap, np.arange(reception.taps.size))) @ reception.taps
     )
     place = plan.carrier + per_tap * plan.equalizer_sps / plan.sps
     gain = _decibels(np.abs(response) ** 2)
-    axes.plot(unit * place, gain, color=_STAGES[1][1], lw=1, label="Equalizer's response")
+    axes.plot(unit * place, gain, color=_TRACES[1][1], lw=1, label="Equalizer's response")
     axes.set_title("Spectrum", fontsize="medium")
     axes.set(
         xlim=unit * frequencies[shown][[0, -1]],
@@ -82,7 +82,7 @@ def _draw_spectrum(reception: Reception, axes: Axes) -> None:
 
 def _draw_taps(reception: Reception, axes: Axes) -> None:
     sizes = np.abs(reception.taps) / (np.abs(reception.taps).max() or 1)
-    axes.bar(np.arange(sizes.size), sizes, color=_STAGES[1][1])
+    axes.bar(np.arange(sizes.size), sizes, color=_TRACES[1][1])
     axes.set_title("Taps", fontsize="medium")
     axes.set(xlabel="Tap", ylabel="Relative magnitude")
 
@@ -92,8 +92,8 @@ def _draw_echoes(reception: Reception, axes: Axes) -> None:
     if power.any():
         delays = (np.arange(power.size) - power.argmax()) / reception.plan.equalizer_sps
         delays, level = delays / (rate or 1), np.maximum(_decibels(power), _FAINTEST_ECHO_DB)
-        axes.vlines(delays, _FAINTEST_ECHO_DB, level, color=_STAGES[0][1], lw=1)
-        axes.plot(delays, level, ".", color=_STAGES[0][1])
+        axes.vlines(delays, _FAINTEST_ECHO_DB, level, color=_TRACES[0][1], lw=1)
+        axes.plot(delays, level, ".", color=_TRACES[0][1])
     elif reception.channels:
         axes.text(0.5, 0.5, "Not estimated\nwith --combine", ha="center", transform=axes.transAxes)
     axes.set_title("Echoes, with the pulse", fontsize="medium")
@@ -112,10 +112,10 @@ def _draw_quality(reception: Reception, axes: Axes) -> None:
     measured = np.isfinite(quality.positions)
     times, locked = quality.positions[measured] / (rate or 1), quality.locked[measured]
     decibels = 20 * np.log10(np.maximum(quality.evm[:, measured], 1e-5))
-    for values, (stage, colour) in zip(decibels, _STAGES, strict=True):
+    for values, (label, colour) in zip(decibels, _TRACES, strict=True):
         # Outside a lock, the decisions that the figures rest on mean nothing.
         shown = np.where(quality.counted[measured], values, np.nan)
-        axes.plot(times, shown, ".-", color=colour, lw=0.8, markersize=3, label=stage)
+        axes.plot(times, shown, ".-", color=colour, lw=0.8, markersize=3, label=label)
     end = quality.symbols / (rate or 1)
     if not locked.all():
         edges = np.concatenate([[0], (times[1:] + times[:-1]) / 2, [end]])

@@ -7,7 +7,7 @@ from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.history import new_history
 from blindeq.equalizer.model.channel import RIDGE, Channel, Regression, estimate_channel
 from blindeq.equalizer.model.targets import DECISIONS
-from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, colour
+from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, autocorrelation_energy
 from blindeq.equalizer.settings import MARGIN
 
 # A mean that is this many standard deviations from zero is worth trying as a DC offset.
@@ -40,7 +40,7 @@ def channel_of(window: Window, solution: Solution) -> Channel:
     columns = columns[:, :, margin - size : -lead]
     # Too few symbols, or a narrow band as FM's is, leave least squares free to put paths anywhere.
     is_loose = size < 2 * lags or (
-        not is_decided and colour(symbols, 0, size, AUTOCORRELATION_LAGS) > 0.5
+        not is_decided and autocorrelation_energy(symbols, 0, size, AUTOCORRELATION_LAGS) > 0.5
     )
     regression = Regression(symbols[:, None], lags, _CORRELATIONS_ONLY if is_loose else RIDGE)
     channel = estimate_channel(regression, columns, -lead, history.inputs)
@@ -96,10 +96,16 @@ def _response_window(window: Window, channel: Channel) -> Window:
     return Window(response, window.settings, effort=window.effort, noise=noise / (lags + span))
 
 
-def lag_between(later: np.ndarray, earlier: np.ndarray, reach: int, likeness: float) -> int | None:
+def lag_between(
+    later: np.ndarray, earlier: np.ndarray, reach: int, least_correlation: float
+) -> int | None:
     """Return by how many symbols one output trails another, or None if they correlate less."""
     later, earlier = later.astype(complex), earlier.astype(complex)
     product = np.abs(np.correlate(np.pad(later, reach), earlier))
     lag = int(np.argmax(product)) - reach
     energy = np.sqrt(np.sum(np.abs(later) ** 2) * np.sum(np.abs(earlier) ** 2))
-    return lag if product.max() > likeness * energy * (1 - abs(lag) / later.size) > 0 else None
+    return (
+        lag
+        if product.max() > least_correlation * energy * (1 - abs(lag) / later.size) > 0
+        else None
+    )

@@ -20,7 +20,7 @@ from blindeq.equalizer.acquisition.starts import START_PLACES, Steps, minimum_ph
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.model.channel import Channel
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS
-from blindeq.equalizer.periodicity import colour
+from blindeq.equalizer.periodicity import autocorrelation_energy
 
 # Decided symbols with more autocorrelation energy than this may be a sum of delayed copies. Four
 # equal copies, the fewest that add up to exact points, have 0.37.
@@ -95,4 +95,4 @@ def _is_suspect(window: Window, solution: Solution) -> bool:
         window.symbols(solution) * window.informative,
         min(window.span, window.count // 4),
     )
-    return colour(symbols, 0, window.count, lags) > _SUSPECT_AUTOCORRELATION
+    return autocorrelation_energy(symbols, 0, window.count, lags) > _SUSPECT_AUTOCORRELATION

@@ -25,6 +25,6 @@ class SignalFinder:
         """Return the best that a window holds for an output with no signal."""
         return (yield from search(window, held_taps, thorough))
 
-    def review(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
+    def refit(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
         """Return the best taps for an output that is tracking a signal."""
-        return (yield from search(window, taps, reviewing=True))
+        return (yield from search(window, taps, refitting=True))

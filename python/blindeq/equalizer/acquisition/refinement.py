@@ -170,9 +170,9 @@ def at_best_delay(window: Window, solution: Solution) -> Solution:
 
 
 @functools.lru_cache(maxsize=256)
-def _shifts(span: int, rows: int) -> np.ndarray:
+def _shifts(span: int, count: int) -> np.ndarray:
     sizes, size = [], 1
-    while size <= min(span + 2, rows // 4):
+    while size <= min(span + 2, count // 4):
         sizes.append(size)
         # Long filters have a broad best delay, so a coarse grid finds it.
         size += max(1 + size // 4, span // 14)

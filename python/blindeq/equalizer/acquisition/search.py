@@ -60,7 +60,7 @@ def search(
     thorough: bool = False,
     *,
     only_held: bool = False,
-    reviewing: bool = False,
+    refitting: bool = False,
 ) -> Steps[Finding]:
     """Return the best taps and DC offset for a window that is not silent.
 
@@ -72,7 +72,7 @@ def search(
     mean, power = window.moments()
     share = np.abs(mean) ** 2 / (power + 1e-300)
     offsets: list[np.ndarray | None] = [None]
-    if share.max() > MEAN_SIGMAS**2 / window.informative_rows:
+    if share.max() > MEAN_SIGMAS**2 / window.informative_count:
         offsets.append(mean)
     findings = []
     for offset in offsets:
@@ -83,7 +83,7 @@ def search(
         if trial is not window:
             trial.skip_repeats()
         findings.append(
-            (yield from _best_taps(trial, held_taps, thorough, only_held, thorough or reviewing))
+            (yield from _best_taps(trial, held_taps, thorough, only_held, thorough or refitting))
         )
         if findings[-1].is_signal and findings[-1].solution.criterion == DECISIONS:
             break
@@ -100,9 +100,12 @@ def search(
         centred.skip_repeats()
         # The symbols are the same, but taps that made a notch for the offset need it no more.
         taps = centred.fit(window.symbols(solution))
-        refit = centred.solve(taps, DECISIONS, DECISION_SWEEPS, solution.carrier)
-        if refit.cost < (1 + significance.chance_gain(window, solution)) * solution.cost + 1e-5:
-            window, solution, incumbent = centred, refit, None
+        centred_fit = centred.solve(taps, DECISIONS, DECISION_SWEEPS, solution.carrier)
+        if (
+            centred_fit.cost
+            < (1 + significance.chance_gain(window, solution)) * solution.cost + 1e-5
+        ):
+            window, solution, incumbent = centred, centred_fit, None
         yield
     solution, channel = at_wiener_delay(window, solution, channel)
     if window.history.sps > 1:
@@ -145,8 +148,8 @@ def _merit(finding: Finding) -> tuple[bool, bool, int, float]:
 def _best_taps(
     window: Window, held_taps: np.ndarray, thorough: bool, only_held: bool, has_time: bool
 ) -> Steps[Finding]:
-    through, held = bypass(window), window.evaluate(held_taps)
-    guesses = [through] if np.count_nonzero(held_taps) == 1 else [held, through]
+    bypassed, held = bypass(window), window.evaluate(held_taps)
+    guesses = [bypassed] if np.count_nonzero(held_taps) == 1 else [held, bypassed]
     guesses = [held] if only_held else guesses
     if window.alphabet.has_rings and window.history.columns == 1:
         guesses.append(minimum_phase(window))
@@ -154,7 +157,7 @@ def _best_taps(
     solutions, incumbent = [], None
     for guess in guesses:
         solutions.append(polish(window, guess))
-        incumbent = solutions[-1] if guess is guesses[0] and guess is not through else incumbent
+        incumbent = solutions[-1] if guess is guesses[0] and guess is not bypassed else incumbent
         yield
         good_enough = (window.is_anchored or not thorough) and is_good_enough(window, solutions[-1])
         if solutions[-1].criterion == DECISIONS or good_enough:
@@ -167,23 +170,23 @@ def _best_taps(
             return Finding(window, start, False)
 
     def order(solution: Solution) -> tuple[bool, bool, tuple[int, float]]:
-        doubtful = significance.may_be_false_minimum(window, solution, through)
+        doubtful = significance.may_be_false_minimum(window, solution, bypassed)
         return is_carrier(window, solution), doubtful, rank(solution)
 
     best = min(solutions, key=order) if len(solutions) > 1 else solutions[0]
-    best = steadiest = yield from _improve(window, best, through)
-    if best.criterion == MODULUS or significance.may_be_false_minimum(window, best, through):
+    best = steadiest = yield from _improve(window, best, bypassed)
+    if best.criterion == MODULUS or significance.may_be_false_minimum(window, best, bypassed):
         # Taps are applied only if they should beat no equalizer, and those in use, on new rows.
         fitted = [best] if beats_noise(window, best) else []
-        unfitted = [guess for guess in guesses if guess is held or guess is through]
+        unfitted = [guess for guess in guesses if guess is held or guess is bypassed]
         rivals = [
             s
             for s in fitted + unfitted
-            if not significance.may_be_false_minimum(window, s, through)
+            if not significance.may_be_false_minimum(window, s, bypassed)
         ]
-        rivals = rivals if only_held and rivals else [through, *rivals]
+        rivals = rivals if only_held and rivals else [bypassed, *rivals]
         best = min(rivals, key=lambda solution: expected_cost(window, solution))
-        unproven = best is through and not any(guess is through for guess in guesses)
+        unproven = best is bypassed and not any(guess is bypassed for guess in guesses)
         if unproven or best.dispersion >= window.settings.lock_threshold:
             # Too faint to lock. On rings, a pattern in the data may be all that made it steadier.
             return Finding(window, best if window.alphabet.has_rings else steadiest, False)
@@ -196,11 +199,11 @@ def _best_taps(
         incumbent = incumbent if best is suspect else None
     is_signal = best.dispersion < (
         1 if best.criterion == DECISIONS else window.settings.lock_threshold
-    ) and not significance.is_clipped_noise(window, best, through)
+    ) and not significance.is_clipped_noise(window, best, bypassed)
     return Finding(window, best, is_signal, incumbent)
 
 
-def _improve(window: Window, solution: Solution, through: Solution) -> Steps[Solution]:
+def _improve(window: Window, solution: Solution, bypassed: Solution) -> Steps[Solution]:
     """Move a solution to its finest criterion. If decisions fail, try the best delay."""
     # Dense constellations need it before their points stand apart.
     if not window.alphabet.has_rings:
@@ -209,7 +212,7 @@ def _improve(window: Window, solution: Solution, through: Solution) -> Steps[Sol
         return solution
     yield
     moved = at_best_delay(window, solution)
-    if significance.may_be_false_minimum(window, moved, through):
+    if significance.may_be_false_minimum(window, moved, bypassed):
         moved = solution
     yield
     return refine(window, moved) if window.alphabet.has_rings or moved is not solution else moved

@@ -36,31 +36,31 @@ _CLEAR_GAIN = 1.3
 _CLIPPED_SHARE = 0.01
 
 
-def cost_on_noise(num_taps: int, rows: float) -> float:
+def cost_on_noise(num_taps: int, count: float) -> float:
     """Return the usual constant-modulus cost that a search reaches on white Gaussian noise.
 
     It is exp(-2.9 sqrt(f) - 2.5 f) with f = (num_taps + 6) / rows: a fit to trials at 5 to 64 taps
     and 6 to 96 rows a tap, from three starts. More starts in more taps reach lower.
     """
-    freedom = (num_taps + 6) / rows
+    freedom = (num_taps + 6) / count
     return math.exp(-2.9 * math.sqrt(freedom) - 2.5 * freedom)
 
 
-def independent_rows(window: Window, solution: Solution) -> float:
+def effective_count(window: Window, solution: Solution) -> float:
     """Return what the window is worth in white rows, by Bartlett's formula."""
-    return window.informative_rows / (1 + 2 * window.colour(solution))
+    return window.informative_count / (1 + 2 * window.autocorrelation_energy(solution))
 
 
 def beats_noise(window: Window, solution: Solution) -> bool:
     """Return whether a solution is steadier than Gaussian noise could have come out."""
-    rows = independent_rows(window, solution)
+    count = effective_count(window, solution)
     if not solution.fitted:
         # On n rows of noise, the dispersion has a mean of 1 and a variance of 4 / n.
-        return solution.dispersion < 1 - _UNFITTED_SIGMAS * 2 / math.sqrt(rows)
+        return solution.dispersion < 1 - _UNFITTED_SIGMAS * 2 / math.sqrt(count)
     # From window to window of noise a search's cost spreads, and somewhat more with many taps.
-    share = 1 - window.num_taps**0.25 / math.sqrt(rows)
+    share = 1 - window.num_taps**0.25 / math.sqrt(count)
     share = share if solution.criterion == MODULUS else _REFINED_ALLOWANCE
-    return solution.dispersion < share * max(cost_on_noise(window.num_taps, rows), 0.02)
+    return solution.dispersion < share * max(cost_on_noise(window.num_taps, count), 0.02)
 
 
 def is_proven(window: Window, solution: Solution) -> bool:
@@ -71,7 +71,7 @@ def is_proven(window: Window, solution: Solution) -> bool:
     if solution.criterion != MODULUS or not solution.fitted:
         return True
     depth = min(1 + window.num_taps / 160, 1.35)
-    return solution.dispersion < cost_on_noise(window.num_taps, window.informative_rows) ** depth
+    return solution.dispersion < cost_on_noise(window.num_taps, window.informative_count) ** depth
 
 
 def shows_signal(window: Window, solution: Solution) -> bool:
@@ -86,7 +86,7 @@ def overfit_factor(window: Window, solution: Solution) -> float:
     each error, and targets that the output itself chose flatter it further.
     """
     weight = _OVERFIT[solution.criterion] if solution.fitted else 0
-    return 1 + weight * window.num_taps / window.informative_rows
+    return 1 + weight * window.num_taps / window.informative_count
 
 
 def expected_cost(window: Window, solution: Solution) -> float:
@@ -99,12 +99,12 @@ def expected_cost(window: Window, solution: Solution) -> float:
 
 def chance_gain(window: Window, solution: Solution) -> float:
     """Return the share of its cost that a rival of equal merit can save by luck."""
-    rows = window.informative_rows
-    luck = min(0.2, 0.01 + 4 * math.sqrt(window.num_taps) / rows)
+    count = window.informative_count
+    margin = min(0.2, 0.01 + 4 * math.sqrt(window.num_taps) / count)
     if solution.criterion == MODULUS and window.alphabet.has_rings:
         # To this cost, the spread of the rings is noise too.
-        return luck + 0.3 * (1 - cost_on_noise(window.num_taps, rows))
-    return luck
+        return margin + 0.3 * (1 - cost_on_noise(window.num_taps, count))
+    return margin
 
 
 def rank(solution: Solution) -> tuple[int, float]:
@@ -139,23 +139,26 @@ def is_carrier(window: Window, solution: Solution) -> bool:
 
     Data with long runs of one symbol has a carrier's colour, but it is clean and does not repeat.
     """
-    if not window.alphabet.has_points or window.colour(solution) < _CARRIER_AUTOCORRELATION:
+    if (
+        not window.alphabet.has_points
+        or window.autocorrelation_energy(solution) < _CARRIER_AUTOCORRELATION
+    ):
         return False
     return not eye_is_open(window, solution) or is_periodic(window, solution)
 
 
 def is_periodic(window: Window, solution: Solution) -> bool:
     """Return whether all of the output repeats: descent can pick a weak carrier out of noise."""
-    size, rows, every_lag = window.count, PERIOD_TEST_LENGTH, not window.alphabet.has_points
-    if window.informative_rows < size:
+    size, tested, every_lag = window.count, PERIOD_TEST_LENGTH, not window.alphabet.has_points
+    if window.informative_count < size:
         return False
-    if size < 1.5 * rows:
+    if size < 1.5 * tested:
         # Too short to look for repeats in; a carrier or an alternation shows in the colour.
-        return not every_lag and window.colour(solution) > AUTOCORRELATION_LAGS / 2
+        return not every_lag and window.autocorrelation_energy(solution) > AUTOCORRELATION_LAGS / 2
     longest, shortest = window.settings.longest_period, SHORTEST_LAG
     return all(
-        find_period(solution.signal, end, shortest, min(longest, end - rows), every_lag)
-        for end in (size, max(size // 2, min(size, 3 * rows)))
+        find_period(solution.signal, end, shortest, min(longest, end - tested), every_lag)
+        for end in (size, max(size // 2, min(size, 3 * tested)))
     )
 
 
@@ -170,15 +173,17 @@ def may_be_false_minimum(window: Window, solution: Solution, bypass: Solution) -
     if solution.criterion == RINGS:
         # Rings vouch for taps, unless those have gathered the output on a few of them.
         return solution.dispersion < window.alphabet.dispersion / 2
-    chance = _UNFITTED_SIGMAS * window.informative_rows**-0.5
+    chance = _UNFITTED_SIGMAS * window.informative_count**-0.5
     steadiest = window.alphabet.dispersion * (1 - 1.5 * chance)
     if solution.dispersion * overfit_factor(window, solution) < steadiest:
         return True
     # Taps that have removed nearly all of the excess dispersion have removed much of the colour.
     left, before = (each.dispersion - window.alphabet.dispersion for each in (solution, bypass))
     share = 0.5 if left < before / 8 else 1.0
-    colour, colour_before = (window.colour(each, window.span) for each in (solution, bypass))
-    return colour > share * colour_before + chance**2
+    energy, energy_before = (
+        window.autocorrelation_energy(each, window.span) for each in (solution, bypass)
+    )
+    return energy > share * energy_before + chance**2
 
 
 def is_clipped_noise(window: Window, solution: Solution, bypass: Solution) -> bool:

@@ -61,11 +61,11 @@ def minimum_phase(window: Window) -> Solution:
     It needs second-order statistics alone, and so far fewer rows than a nearly Gaussian
     constellation's modulus does.
     """
-    size = min(window.num_taps, max(window.informative_rows // _SYMBOLS_PER_PREDICTOR_TAP, 2))
+    size = min(window.num_taps, max(window.informative_count // _SYMBOLS_PER_PREDICTOR_TAP, 2))
     return window.evaluate(window.centred(window.prediction_error(size)))
 
 
-def hints_at_signal(window: Window) -> bool:
+def probe_for_signal(window: Window) -> bool:
     """Return whether one brief descent finds the window steadier than noise."""
     if window.silent:
         return False

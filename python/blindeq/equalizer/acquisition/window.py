@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import filter_rows
+from blindeq.dsp.fir import apply_taps
 from blindeq.dsp.whitening import LOADING, covariance, find_directions
-from blindeq.equalizer.acquisition.repeats import informative_rows
-from blindeq.equalizer.descent import Workspace, descend, fit_delays, whiten_rows
+from blindeq.equalizer.acquisition.repeats import informative_mask
+from blindeq.equalizer.descent import Workspace, descend, fill_columns, fit_delays
 from blindeq.equalizer.history import History, joined
 from blindeq.equalizer.model.carrier import find_carrier, shifted_carrier
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, Targets, set_targets
-from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, colour
+from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, autocorrelation_energy
 from blindeq.equalizer.settings import Settings
 
 # The autocorrelation energy of a band that is about a third of the symbol rate wide.
@@ -78,7 +78,7 @@ class Window:
         self.num_taps, self.span = size, span = history.tap_offsets.size, history.span
         self.count = count = history.samples.shape[1] // history.columns - span
         self.informative = np.ones(count, np.float32)
-        self.informative_rows, self._whitened = count, 0
+        self.informative_count, self._whitened = count, 0
         self._work = work = Workspace(
             directions=np.zeros((size, size), complex),
             columns=np.empty((size, 2, count), np.float32),
@@ -109,7 +109,7 @@ class Window:
         """Whether the input lies in a small part of the band."""
         samples = self.history.samples
         return (
-            colour(samples, self.span, self.count, AUTOCORRELATION_LAGS)
+            autocorrelation_energy(samples, self.span, self.count, AUTOCORRELATION_LAGS)
             > _NARROWBAND_AUTOCORRELATION
         )
 
@@ -126,26 +126,26 @@ class Window:
     def skip_repeats(self) -> None:
         """Leave out the rows that only repeat earlier ones."""
         strongest = int(np.argmax(self._covariance.diagonal().real[: self.history.inputs]))
-        weights = informative_rows(self.history.by_column()[:, strongest], self.settings)
+        weights = informative_mask(self.history.by_column()[:, strongest], self.settings)
         if weights is None:
             return
         self.informative[:] = weights[self.span // 2 :][: self.count]
-        rows = self.span + np.flatnonzero(self.informative)
-        self.informative_rows, work, history = rows.size, self._work, self.history
+        indices = self.span + np.flatnonzero(self.informative)
+        self.informative_count, work, history = indices.size, self._work, self.history
         # The repeats would have one direction outweigh all others, and slow the descent along it.
-        kept = joined(history.samples[:, history.tap_offsets[:, None] + rows]).astype(complex)
-        self._covariance[:] = np.einsum("in,jn->ij", kept, kept.conj()) / rows.size
+        kept = joined(history.samples[:, history.tap_offsets[:, None] + indices]).astype(complex)
+        self._covariance[:] = np.einsum("in,jn->ij", kept, kept.conj()) / indices.size
         find_directions(self._covariance, history.inputs, LOADING, work.loading, work.directions)
         self._whitened = 0
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each input's mean and power."""
         history, first = self.history, self.span - self.span // 2
-        rows = history.by_column()[:, :, first : first + self.count]
-        if self.informative_rows < self.count:
-            rows = rows * self.informative
-        real, imag = rows.sum(axis=2).reshape(2, history.sps, -1).sum(axis=1)
-        means = (real + 1j * imag) / (history.sps * self.informative_rows)
+        samples = history.by_column()[:, :, first : first + self.count]
+        if self.informative_count < self.count:
+            samples = samples * self.informative
+        real, imag = samples.sum(axis=2).reshape(2, history.sps, -1).sum(axis=1)
+        means = (real + 1j * imag) / (history.sps * self.informative_count)
         # The diagonal has the power at one phase of the symbol only, where there may be none.
         powers = self._covariance.diagonal()[: history.inputs].real
         return means, np.maximum(powers, np.abs(means) ** 2)
@@ -163,11 +163,11 @@ class Window:
         weights = joined(self._work.columns[:, :, row].T).conj() / self.count
         return (weights[:, None] * self._work.directions).sum(axis=0)
 
-    def colour(self, solution: Solution, lags: int = AUTOCORRELATION_LAGS) -> float:
+    def autocorrelation_energy(self, solution: Solution, lags: int = AUTOCORRELATION_LAGS) -> float:
         """Return how far a solution's output is from white, on the rows that count."""
-        masked = self.informative_rows < self.count
+        masked = self.informative_count < self.count
         signal = solution.signal * self.informative if masked else solution.signal
-        return colour(signal, 0, self.count, min(lags, self.count // 2))
+        return autocorrelation_energy(signal, 0, self.count, min(lags, self.count // 2))
 
     def spike(self, position: int, size: int) -> np.ndarray:
         """Return `size` taps that pass only the sample at `position`, at about unit power."""
@@ -204,7 +204,7 @@ class Window:
             work.anchor[: taps.size] = taps
         if sweeps:
             self._whiten(taps.size)
-        filter_rows(*history[:2], taps, self.span, self.count, work.output, 0)
+        apply_taps(*history[:2], taps, self.span, self.count, work.output, 0)
         targets, rule = targets or self.alphabet.targets, self.settings.rule
         cost, power, dispersion, made = descend(
             work, targets, criterion, carrier, self.informative, rule, sweeps, taps
@@ -281,11 +281,11 @@ class Window:
 
     def _whiten(self, size: int) -> None:
         if size > self._whitened:
-            whiten_rows(*self.history[:2], self.span, self._work, self._whitened, size)
+            fill_columns(*self.history[:2], self.span, self._work, self._whitened, size)
             self.charge(size * size - self._whitened**2, 1 / 8)
             self._whitened = size
 
     def charge(self, taps: int, passes: float) -> None:
         """Count a call that passes over the rows for each of `taps`."""
-        rows = self.count + _STEP_OVERHEAD
-        self.effort.spent += int(taps * passes * rows) + _CALL_OVERHEAD
+        per_pass = self.count + _STEP_OVERHEAD
+        self.effort.spent += int(taps * passes * per_pass) + _CALL_OVERHEAD

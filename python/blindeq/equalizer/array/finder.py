@@ -33,7 +33,7 @@ class DistinctFinder(SignalFinder):
     def searchable(self, history: History, dc: np.ndarray) -> History | None:
         if not self.others or not self.may_search:
             return history if self.may_search else None
-        length = history.rows - history.span - 2 * periods_lost(history)
+        length = history.periods - history.span - 2 * periods_lost(history)
         is_enough = length >= 3 * history.tap_offsets.size
         return without_signals(history, dc, self.others) if is_enough else None
 
@@ -59,13 +59,13 @@ class DistinctFinder(SignalFinder):
         same_time = window.with_history(window.history.excerpt(first, cleared.count), window.dc)
         taps = same_time.fit(found.window.symbols(found.solution))
         yield
-        return (yield from self.review(window, taps))
+        return (yield from self.refit(window, taps))
 
-    def review(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
+    def refit(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
         start = window.evaluate(taps)
         if not beats_noise(window, start) or self._is_anothers(window, start.output):
             return None
-        found = yield from search(window, taps, only_held=True, reviewing=True)
+        found = yield from search(window, taps, only_held=True, refitting=True)
         if not found.is_signal or self._is_anothers(window, found.solution.output):
             return None
         return found

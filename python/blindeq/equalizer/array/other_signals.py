@@ -29,14 +29,14 @@ class OtherSignal(NamedTuple):
         """Return its symbols over an excerpt, and a rail's carrier as that excerpt sees it."""
         carrier = None
         if self.carrier is not None and history.carrier is not None:
-            times = history.start - self.start + np.arange(history.rows)
+            times = history.start - self.start + np.arange(history.periods)
             known = np.clip(times, 0, self.carrier.size - 1)
             carrier = self.carrier[known] * np.exp(1j * self.frequency * (times - known))
             carrier *= history.carrier.conj()
             history = history._replace(samples=history.samples.copy())
             history.subtract(-dc)
             rotate_history(history.by_column(), carrier, history.sps)
-        symbols = joined(history.filtered(self.taps, history.span, history.rows - history.span))
+        symbols = joined(history.filtered(self.taps, history.span, history.periods - history.span))
         return symbols, None if carrier is None else carrier[history.span :]
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import filter_rows, split_samples
+from blindeq.dsp.fir import apply_taps, split_samples
 from blindeq.equalizer.detection.design import FeedbackFilters, FilterDesigner
 from blindeq.equalizer.detection.feedback import FEEDBACK_STATE, feed_back
 from blindeq.equalizer.detection.sequence import (
@@ -176,6 +176,4 @@ class FeedbackEqualizer:
 
     def _filter(self, first: int, end: int) -> None:
         taps = self.filters.forward
-        filter_rows(
-            self._samples, self._tap_offsets, taps, first, end - first, self._forward, first
-        )
+        apply_taps(self._samples, self._tap_offsets, taps, first, end - first, self._forward, first)

@@ -31,7 +31,7 @@ _SELECTION = np.dtype(
         ("feedback_error", np.float64),
         ("error_sum", np.float64),  # of the feedback's blocks, for the caller to read and clear
         ("correlation", np.complex128),  # of the linear output with the feedback's, when sound
-        ("sound", np.bool_),  # the feedback's decisions are mostly right
+        ("reliable", np.bool_),  # the feedback's decisions are mostly right
         ("in_use", np.bool_),
         ("rotation", np.complex128),  # of the source in use
     ],
@@ -72,11 +72,11 @@ def _judge(
     state.linear_error += weight * (linear_error / BLOCK - state.linear_error)
     state.feedback_error += weight * (feedback_error / BLOCK - state.feedback_error)
     state.error_sum += feedback_error
-    state.sound = abs(steps) > _ALIKE * BLOCK and state.feedback_error < state.feedback_limit
-    if state.sound:
+    state.reliable = abs(steps) > _ALIKE * BLOCK and state.feedback_error < state.feedback_limit
+    if state.reliable:
         state.correlation = correlation
     better = state.feedback_error < state.linear_error
-    if state.in_use != (state.sound and better):
+    if state.in_use != (state.reliable and better):
         _change_source(state)
 
 

@@ -30,7 +30,7 @@ _ROOM = 16 * LONGEST_CHECK
 # Symbols that are detected again with new filters, so that the sequence search is under way.
 _RUN_IN = 64
 # Noise has a constant-modulus cost of 1. Below this, a signal too faint for lock may be there.
-_FAINT_COST = 0.8
+_WEAK_SIGNAL_COST = 0.8
 
 
 class StreamDetector(Stage):
@@ -154,7 +154,7 @@ class StreamDetector(Stage):
             schedule.wait = SHORTEST_HOP
         if self._is_frozen:
             self._until_update = SHORTEST_HOP * (1 if self._detected else 8)
-        elif self._detected and selection["sound"] and not schedule.is_futile:
+        elif self._detected and selection["reliable"] and not schedule.is_futile:
             self._follow()
         elif self._detected and schedule.wait > SHORTEST_HOP:
             self._detected, self._until_update = 0, schedule.back_off()
@@ -174,8 +174,10 @@ class StreamDetector(Stage):
         self._until_update = 2 * SHORTEST_HOP
         self._learnt_roughly = not self._linear_has_decisions()
         # Real noise has twice the cost of complex noise.
-        is_faint = dispersion_of(self._latest_linear()) > _FAINT_COST * (1 + settings.real_taps)
-        if is_faint and not has_signal:
+        is_noise = dispersion_of(self._latest_linear()) > _WEAK_SIGNAL_COST * (
+            1 + settings.real_taps
+        )
+        if is_noise and not has_signal:
             return
         longest = min(settings.longest_search, LONGEST_WINDOW - self._lead)
         count = min(self._signal_age, self._since_relearn, longest)
@@ -193,7 +195,7 @@ class StreamDetector(Stage):
         self._detected, selection["blocks"] = end - first, 0
         self._select(max(first + BLOCK, end - 5 * BLOCK), np.empty_like(self._output))
         selection["in_use"], selection["rotation"] = False, rotation
-        if not selection["sound"]:
+        if not selection["reliable"]:
             self._detected = 0
             return
         self._schedule.begin()

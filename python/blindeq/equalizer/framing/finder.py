@@ -7,7 +7,7 @@ Each is rounded the same wherever a call begins, so chunking cannot change what 
 
 import numpy as np
 
-from blindeq.dsp.fir import filter_rows, split_samples
+from blindeq.dsp.fir import apply_taps, split_samples
 
 _MOST_PERIODS = 8192  # in one pass
 
@@ -51,8 +51,8 @@ class WordFinder:
         best = np.zeros(count)
         for column in range(self._columns):
             offsets = column * parts.shape[2] + 1 + np.arange(size)
-            filter_rows(self._samples, offsets, self._taps, 0, count, self._sums[0], 0)
-            filter_rows(self._powers, offsets, self._ones, 0, count, self._sums[1], 0)
+            apply_taps(self._samples, offsets, self._taps, 0, count, self._sums[0], 0)
+            apply_taps(self._powers, offsets, self._ones, 0, count, self._sums[1], 0)
             (real, imag), (energy, _) = self._sums[..., :count].astype(float)
             np.maximum(best, (real * real + imag * imag) / (energy + 1e-34), out=best)
         parts[..., :size] = parts[..., count : count + size]

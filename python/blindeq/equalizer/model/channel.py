@@ -181,25 +181,25 @@ def estimate_moving_channel(
     columns = without_impulses(columns[:, :, reach : reach + count])
     if count * variances.max() > _PATTERN_VARIANCE or not columns.any():
         return None
-    still = estimate_channel(regression, columns, -reach, inputs)
+    static = estimate_channel(regression, columns, -reach, inputs)
     floor = _LEAST_NOISE * _powers(columns).mean()
-    variances = np.outer(still.noise + floor, variances)
-    paths = _above_noise(still.paths, variances)
+    variances = np.outer(static.noise + floor, variances)
+    paths = _above_noise(static.paths, variances)
     if not paths.any():
         return None
     # Time is odd about the middle, so the slopes are as good as independent of the paths.
     time, time_variance = np.arange(count, dtype=np.float32) - (count - 1) / 2, (count**2 - 1) / 12
-    slope = regression.fit(np.asarray(still.residual) * time)[0] / time_variance
+    slope = regression.fit(np.asarray(static.residual) * time)[0] / time_variance
     # A rotation of all paths is the carrier loop's to follow. If the filters followed it too, the
     # loop would rotate against them, and the next fit would find that rotation again.
     rotation = 1j * paths * np.vdot(paths, slope).imag / np.vdot(paths, paths).real
     slope = _above_noise(slope - rotation, variances / time_variance) * (paths != 0)
-    dc = np.resize(still.dc, len(paths))
+    dc = np.resize(static.dc, len(paths))
     residual = regression.subtract(columns, paths, dc)
     residual += time * regression.subtract(np.zeros_like(columns), slope + rotation, 0 * dc)
     kept = np.flatnonzero(paths.any(axis=0))
     lags, noise = slice(kept[0], kept[-1] + 1), _powers(residual) + floor
-    return Channel(paths[:, lags], int(kept[0]) - reach, noise, still.dc, residual, slope[:, lags])
+    return Channel(paths[:, lags], int(kept[0]) - reach, noise, static.dc, residual, slope[:, lags])
 
 
 def without_impulses(columns: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ _STEADIER = 0.6
 _LEAST_VARIANCE = 1e-4
 LARGEST_OUTPUT = 3.0  # Beyond it, y is an impulse or a jump in level, and says nothing of phase.
 
-PHASE_DETECTOR = np.dtype(
+PHASE_DISCRIMINATOR = np.dtype(
     [
         ("steers", np.bool_),  # whether the loop's frequency moves too
         ("least_output", np.float64),  # of y that tells of the phase, which "off" does not
@@ -41,7 +41,7 @@ PHASE_DETECTOR = np.dtype(
 @repeatable_kernel
 def derotate(
     loops: np.ndarray,
-    detectors: np.ndarray,
+    discriminators: np.ndarray,
     taps: np.ndarray,
     samples: np.ndarray,
     inputs: int,
@@ -53,9 +53,9 @@ def derotate(
 
     `taps` are interleaved as the inputs are. `carrier` receives the phasor of each period.
     """
-    detector: Any = detectors[0]
+    discriminator: Any = discriminators[0]
     state: Any = load_loop(loops[0])
-    gains, columns = loop_gains(loops[0].bandwidth, detector.steers, True), samples.shape[1]
+    gains, columns = loop_gains(loops[0].bandwidth, discriminator.steers, True), samples.shape[1]
     for period in range(len(samples)):
         carrier[period], first = state[0], at + period * columns
         phasor = complex(state[0]).conjugate()
@@ -65,15 +65,18 @@ def derotate(
             x = samples[period, column]
             usable = abs(x.real) < LARGEST_SAMPLE and abs(x.imag) < LARGEST_SAMPLE
             derotated[first + column] = x * phasor if usable else 0j
-        z = -detector.dc
+        z = -discriminator.dc
         for lag in range(0, taps.size, inputs):
             for source in range(inputs):
                 z += taps[lag + source] * derotated[first - lag + source]
         y = z.real
-        weight = detector.decision_weight * (math.copysign(1, y) - y) + detector.costas_weight * y
+        weight = (
+            discriminator.decision_weight * (math.copysign(1, y) - y)
+            + discriminator.costas_weight * y
+        )
         error = min(max(z.imag * weight, -2.0), 2.0)
         state = step_loop(
-            state, gains, error if detector.least_output < y < LARGEST_OUTPUT else 0.0
+            state, gains, error if discriminator.least_output < y < LARGEST_OUTPUT else 0.0
         )
     store_loop(loops[0], state)
 

@@ -10,7 +10,7 @@ from blindeq.equalizer.model.carrier import smooth_phase
 from blindeq.equalizer.modulations import rail_loop
 from blindeq.equalizer.modulations.conversion import as_parts, from_parts
 from blindeq.equalizer.modulations.square_line import square_lines
-from blindeq.equalizer.offline.still import StillFit, StillRecord, TrainedStart
+from blindeq.equalizer.offline.static import StaticFit, StaticRecord, TrainedStart
 from blindeq.equalizer.settings import Settings
 
 _LINES_TRIED = 3  # In a short burst, the carrier's line need not be the strongest.
@@ -22,7 +22,7 @@ _MOST_JUDGED = 4096  # symbols
 
 def fit_rail(
     samples: np.ndarray, settings: Settings, finder: SignalFinder, start: TrainedStart | None
-) -> StillFit:
+) -> StaticFit:
     """Try the likeliest carriers in turn, and last the one that a preamble has shown."""
     samples, times, fits = usable_samples(samples), np.arange(len(samples)), []
     frequencies = _carrier_frequencies(samples, settings.for_taps, finder)
@@ -60,7 +60,7 @@ def _on_carrier(
     settings: Settings,
     finder: SignalFinder,
     start: TrainedStart | None,
-) -> StillFit:
+) -> StaticFit:
     """Fit taps under a carrier, follow what is left of its phase with them, and fit again."""
     record = _derotated(samples, phases, settings)
     fit = record.solve(finder, start)
@@ -90,17 +90,17 @@ def _on_carrier(
         dc_offset=from_parts(state.dc_offset),
     )
     segment = segment._replace(samples=from_parts(segment.samples), filter=state)
-    return StillFit(segment, OtherSignal(taps, np.exp(1j * phases), 0, frequency))
+    return StaticFit(segment, OtherSignal(taps, np.exp(1j * phases), 0, frequency))
 
 
-def _derotated(samples: np.ndarray, phases: np.ndarray, settings: Settings) -> StillRecord:
-    record = StillRecord(as_parts(samples), settings)
+def _derotated(samples: np.ndarray, phases: np.ndarray, settings: Settings) -> StaticRecord:
+    record = StaticRecord(as_parts(samples), settings)
     if len(samples) > 1:
         record.take_carrier_off(np.exp(1j * phases))
     return record
 
 
-def _complex_output(history: History, fit: StillFit) -> np.ndarray:
+def _complex_output(history: History, fit: StaticFit) -> np.ndarray:
     """Return z, whose real part is the fit's rail."""
     state, taps = fit.segment.filter, rail_loop.complex_taps(fit.signal.taps)
     real, imag = history.filtered(taps, state.delay - history.start, fit.segment.size)

@@ -25,7 +25,7 @@ from blindeq.equalizer.modulations.square_line import square_lines
 from blindeq.equalizer.segment import FilterState
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.linear import LinearStream
-from blindeq.equalizer.stream.review import REFIT_PER_TAP
+from blindeq.equalizer.stream.refit import REFIT_PER_TAP
 from blindeq.equalizer.stream.states import Event
 
 # Symbols for which the loop keeps its copy of the taps. The longer hop is for taps that hardly
@@ -57,8 +57,8 @@ class _FinderOnCarrier(SignalFinder):
             return None
         return (yield from self.finder.search(window, held_taps, thorough))
 
-    def review(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
-        return self.finder.review(window, taps)
+    def refit(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
+        return self.finder.refit(window, taps)
 
 
 class RailStream(LinearStream):
@@ -71,8 +71,8 @@ class RailStream(LinearStream):
         real_taps = None if taps is None else as_parts(taps.T.conj()).T
         super().__init__(settings.for_taps, real_taps, extra_history, self._gate)
         self._unipolar, self._loop = settings.modulation.unipolar, new_loop(0.0)
-        self._phase_detector: Any = np.zeros(1, rail_loop.PHASE_DETECTOR)[0]
-        self._phase_detector["least_output"] = 0 if self._unipolar else -rail_loop.LARGEST_OUTPUT
+        self._discriminator: Any = np.zeros(1, rail_loop.PHASE_DISCRIMINATOR)[0]
+        self._discriminator["least_output"] = 0 if self._unipolar else -rail_loop.LARGEST_OUTPUT
         # The hop's samples, after the periods that the taps still reach, and the hop's carrier.
         shape = settings.span + _LONG_HOP, settings.sps * settings.inputs
         self._derotated, self._phasors = np.zeros(shape, np.complex64), np.ones(_LONG_HOP, "F")
@@ -91,7 +91,9 @@ class RailStream(LinearStream):
             first, state = stream.now - self._hop_start, self.state
             end = min(first + min(symbols.size - done, stream.make_room()), self._hop_length)
             self._derotate(samples[done + self._hop_derotated - first :], end)
-            self._input_carrier[stream.row(stream.now) :][: end - first] = self._phasors[first:end]
+            self._input_carrier[stream.index_of(stream.now) :][: end - first] = self._phasors[
+                first:end
+            ]
             part = self._derotated[span + first : span + end]
             made = super().advance(as_parts(part), stop_at_new_taps)[1]
             seen[done : done + made.size], symbols[done : done + made.size] = (
@@ -114,7 +116,7 @@ class RailStream(LinearStream):
         """The loop knew nothing of this signal, so the word's samples are stored afresh."""
         stream, count = self.filter, len(training.samples)
         stream.set_dc(np.zeros_like(stream.dc))
-        latest = slice(stream.row(stream.now) - count, stream.row(stream.now))
+        latest = slice(stream.index_of(stream.now) - count, stream.index_of(stream.now))
         stream.history.by_column()[:, :, latest] = split(as_parts(training.samples).T)
         stream.set_dc(training.window.dc)
         self._derotated[: self.settings.span] = training.samples[-self.settings.span :]
@@ -137,8 +139,8 @@ class RailStream(LinearStream):
         return from_parts(super().stored_input(count))
 
     def as_other_signal(self) -> OtherSignal:
-        stream, count = self.filter, self.settings.faint_search
-        carrier = self._input_carrier[: stream.row(stream.now)][-count:].copy()
+        stream, count = self.filter, self.settings.weak_signal_search
+        carrier = self._input_carrier[: stream.index_of(stream.now)][-count:].copy()
         return OtherSignal(stream.taps.copy(), carrier, stream.now - count, self._frequency)
 
     @property
@@ -148,7 +150,7 @@ class RailStream(LinearStream):
     def _derotate(self, samples: np.ndarray, end: int) -> None:
         """Take the carrier off the hop's periods up to `end`. An event may leave some unused."""
         if end > (first := self._hop_derotated):
-            loop = self._loop.base, self._phase_detector.base, self._loop_taps
+            loop = self._loop.base, self._discriminator.base, self._loop_taps
             at, flat = (self.settings.span + first) * samples.shape[1], self._derotated.reshape(-1)
             rail_loop.derotate(
                 *loop, samples[: end - first], self._inputs, flat, at, self._phasors[first:]
@@ -164,7 +166,7 @@ class RailStream(LinearStream):
 
     def _begin_hop(self, output: np.ndarray) -> None:
         """Set the loop for the next hop by what the latest `output` has shown."""
-        loop, detector, settings = self._loop, self._phase_detector, self.settings
+        loop, discriminator, settings = self._loop, self._discriminator, self.settings
         stream, state = self.filter, self.state
         self._dispersions += _SMOOTHING * (rail_loop.dispersions(output) - self._dispersions)
         limit = rail_loop.derotated_limit(self._dispersions[1])
@@ -172,37 +174,41 @@ class RailStream(LinearStream):
         if state.is_locked:
             self._frequency += _SMOOTHING * (float(loop["frequency"]) - self._frequency)
         # On a closed eye the loop would only smear the input that is being searched.
-        detector["steers"] = state.is_tracking or self._dispersions[0] < limit
+        discriminator["steers"] = state.is_tracking or self._dispersions[0] < limit
         # A signal that searches have long failed on is weak, and is best left at its own phase.
-        is_stale = stream.clean_rows > _FRESH_SYMBOLS
-        is_closed = detector["steers"] or state.is_frozen or (self._gate.has_line and is_stale)
-        if not detector["steers"]:
+        is_stale = stream.clean_length > _FRESH_SYMBOLS
+        is_closed = discriminator["steers"] or state.is_frozen or (self._gate.has_line and is_stale)
+        if not discriminator["steers"]:
             self._search_line()
             restart_loop(loop, loop["phasor"], self._frequency)
-        detector["decision_weight"], detector["costas_weight"] = rail_loop.error_weights(output)
+        discriminator["decision_weight"], discriminator["costas_weight"] = rail_loop.error_weights(
+            output
+        )
         self._hop_phasor, self._loop_taps = complex(loop["phasor"]), from_parts(stream.taps).conj()
         strongest = int(np.abs(self._loop_taps).argmax()) // self._inputs / settings.sps
         delay = max(strongest, settings.span / 2, _LOOP_DELAY / _MOST_BANDWIDTH)
         loop["bandwidth"] = is_closed * _LOOP_DELAY / delay
         if self._unipolar and state.is_tracking:
             self._follow_mean(output.real[-_HOP:])
-        detector["dc"] = np.sum(self._loop_taps.reshape(-1, self._inputs) * from_parts(stream.dc))
-        is_still = state.is_tracking and self.memory > settings.rows(REFIT_PER_TAP)
+        discriminator["dc"] = np.sum(
+            self._loop_taps.reshape(-1, self._inputs) * from_parts(stream.dc)
+        )
+        is_static = state.is_tracking and self.memory > settings.window_length(REFIT_PER_TAP)
         is_idle = is_stale and not (is_closed or self._gate.has_line)
-        is_long = is_idle or (is_still and self._dispersions[0] < limit)
+        is_long = is_idle or (is_static and self._dispersions[0] < limit)
         self._hop_start, self._hop_derotated = stream.now, 0
         self._hop_length = _LONG_HOP if is_long else _HOP
 
     def _search_line(self) -> None:
         """Search for the carrier's line if it is time to, and retune to it."""
         stream, settings = self.filter, self.settings
-        count = min(stream.clean_rows + settings.span, settings.longest_search)
+        count = min(stream.clean_length + settings.span, settings.longest_search)
         if stream.now < self._next_line_search and count > _FRESH_SYMBOLS:
             return
         self._next_line_search = stream.now + max(int(_GAP_GROWTH * count), 0)
         if count < _FEWEST_SYMBOLS:
             return
-        first, lines = stream.row(stream.now) - count + settings.span, []
+        first, lines = stream.index_of(stream.now) - count + settings.span, []
         latest = stream.history.excerpt(first, count - settings.span)
         if history := self._gate.finder.searchable(latest, stream.dc):
             history.subtract(-stream.dc)
@@ -226,7 +232,7 @@ class RailStream(LinearStream):
         frequency = (self._frequency + change + math.pi / 2) % math.pi - math.pi / 2
         change, self._frequency = frequency - self._frequency, frequency
         stream.set_dc(np.zeros_like(stream.dc))
-        end = stream.row(stream.now)
+        end = stream.index_of(stream.now)
         latest = slice(max(end - 2 * settings.longest_search, 0), end)
         carrier = np.exp(1j * change * np.arange(latest.start - end, 0))
         rail_loop.rotate_history(stream.history.by_column()[:, :, latest], carrier, settings.sps)

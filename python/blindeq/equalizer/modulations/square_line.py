@@ -38,7 +38,7 @@ def square_lines(history: History, count: int = 1, removed: float = 0.0) -> list
 
     `removed` is a frequency that has been taken off it already.
     """
-    length = history.rows
+    length = history.periods
     if length <= 2 * _LAGS or not (inputs := _strongest_phases(history)):
         return []
     if not any(samples.imag.any() for samples in inputs):
@@ -68,7 +68,7 @@ def square_lines(history: History, count: int = 1, removed: float = 0.0) -> list
 def _strongest_phases(history: History) -> list[np.ndarray]:
     """Return one sample a symbol of each input that is not silent, where it has the most power."""
     parts = history.by_column()[0].astype(float)
-    samples = (parts[::2] + 1j * parts[1::2]).reshape(history.sps, -1, history.rows)
+    samples = (parts[::2] + 1j * parts[1::2]).reshape(history.sps, -1, history.periods)
     strongest = (np.abs(samples) ** 2).sum(axis=2).argmax(axis=0)
     inputs = samples[strongest, np.arange(strongest.size)]
     return [each / np.abs(each).max() for each in inputs if each.any()]

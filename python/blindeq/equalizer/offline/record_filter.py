@@ -8,7 +8,7 @@ import numpy as np
 from blindeq.equalizer.array.separator import for_all_outputs
 from blindeq.equalizer.offline.moving_taps import MovingTaps
 from blindeq.equalizer.offline.smoother import SmoothingFilter
-from blindeq.equalizer.offline.still_outputs import still_outputs
+from blindeq.equalizer.offline.static_outputs import static_outputs
 from blindeq.equalizer.segment import Segment, Timing, join
 from blindeq.equalizer.settings import Form, Settings
 from blindeq.equalizer.stage import EachOutput, Series, Stage
@@ -17,7 +17,7 @@ from blindeq.equalizer.stage import EachOutput, Series, Stage
 _MOVING_ADVANTAGE = 0.75
 _SHORTEST_MOVING = 24  # Symbols for each tap. A shorter record keeps one set of taps.
 # Symbols of a file that are held for one set of taps. A longer file is followed as it is read.
-_LONGEST_STILL_FILE = 16384
+_LONGEST_STATIC_FILE = 16384
 
 
 class RecordFilter(Stage):
@@ -33,7 +33,7 @@ class RecordFilter(Stage):
         if self._moving is None:
             self._held.append(segment)
             size = sum(each.size for each in self._held)
-            if self._settings.form is Form.RECORD or size <= _LONGEST_STILL_FILE:
+            if self._settings.form is Form.RECORD or size <= _LONGEST_STATIC_FILE:
                 return ()
             self._moving, segment, self._held = self._moving_filter(), join(self._held), []
         return map(self._finished, self._moving.process(segment))
@@ -49,17 +49,19 @@ class RecordFilter(Stage):
 
     def _best_of_both(self) -> list[Segment]:
         settings, whole = self._settings, join(self._held)
-        still = still_outputs(whole.samples, settings)
-        if settings.method != "auto" or whole.size < settings.for_taps.rows(_SHORTEST_MOVING):
-            return still
+        static = static_outputs(whole.samples, settings)
+        if settings.method != "auto" or whole.size < settings.for_taps.window_length(
+            _SHORTEST_MOVING
+        ):
+            return static
         stage = self._moving_filter()
         moving = [*stage.process(whole), *stage.finish()]
         ratios = [
             _error_ratio([each for each in moving if each.output == fixed.output], fixed, settings)
-            for fixed in still
+            for fixed in static
         ]
         known = [ratio for ratio in ratios if ratio is not None]
-        return moving if math.prod(known) < _MOVING_ADVANTAGE ** len(known) else still
+        return moving if math.prod(known) < _MOVING_ADVANTAGE ** len(known) else static
 
     def _finished(self, segment: Segment) -> Segment:
         """Among several, an output with no signal is silent: its taps might show another's."""
@@ -69,7 +71,7 @@ class RecordFilter(Stage):
         return segment._replace(timing=self._timing)
 
 
-def _error_ratio(moving: list[Segment], still: Segment, settings: Settings) -> float | None:
+def _error_ratio(moving: list[Segment], static: Segment, settings: Settings) -> float | None:
     """Return an output's error with moving taps over that with still ones. No signal has 1."""
 
     def error(symbols: np.ndarray) -> float:
@@ -79,6 +81,6 @@ def _error_ratio(moving: list[Segment], still: Segment, settings: Settings) -> f
     found = np.concatenate([np.full(each.size, each.has_signal) for each in moving])
     found[-settings.span :] = False
     if not found.any():
-        return 1 / error(still.symbols) if still.has_signal else None
+        return 1 / error(static.symbols) if static.has_signal else None
     own = error(np.concatenate([each.symbols for each in moving])[found])
-    return own / (error(still.symbols[found]) if still.has_signal else 1)
+    return own / (error(static.symbols[found]) if static.has_signal else 1)

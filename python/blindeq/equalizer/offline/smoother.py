@@ -15,7 +15,7 @@ from blindeq.equalizer.acquisition.refinement import refine
 from blindeq.equalizer.model.carrier import extended_carrier
 from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS
-from blindeq.equalizer.offline.still_outputs import still_outputs
+from blindeq.equalizer.offline.static_outputs import static_outputs
 from blindeq.equalizer.segment import Mark, Segment
 from blindeq.equalizer.settings import Form, Settings
 from blindeq.equalizer.stage import Stage
@@ -53,8 +53,8 @@ class SmoothingFilter(Stage):
         works_on_segments = settings.detector != "linear" or not settings.alphabet.has_points
         self._is_eager = settings.form is Form.RECEIVER and not works_on_segments
         searched = self._settings.longest_search // (3 if self._is_eager else 1)
-        self._patience = searched + 2 * LONGEST_BLOCK
-        self._tracking = TrackingFilter(settings, output, finder, self._patience + 2 * _STEP)
+        self._longest_wait = searched + 2 * LONGEST_BLOCK
+        self._tracking = TrackingFilter(settings, output, finder, self._longest_wait + 2 * _STEP)
         self.stream = self._tracking.stream
         # The output from `_written` on, with its carrier, and the samples from its first one on.
         self._symbols, self._carrier = np.zeros((2, 0), np.complex64)
@@ -137,13 +137,13 @@ class SmoothingFilter(Stage):
             self._following, self._settled_at = False, 0
             released += self._release(self._good_until - _LATEST_NOTICE)
             released += self._finished_bursts(self._loud_spans(), now - 2 * SPAN)
-            return released + self._release(now - self._patience)
+            return released + self._release(now - self._longest_wait)
         if not self._following:
             # Taps from a few more symbols will be much better, and so will the carrier.
             is_rough = settings.needs_carrier and not stream.has_decisions
-            if is_rough and stream.filter.clean_rows < settings.longest_search // 3:
+            if is_rough and stream.filter.clean_length < settings.longest_search // 3:
                 self._settled_at = now + 2 * BLOCK
-                return self._release(now - self._patience)
+                return self._release(now - self._longest_wait)
             released = self._run_back()
         self._good_until, self._good = now, stream.describe()
         return released + self._release(now - _LOCKED_LAG)
@@ -195,7 +195,7 @@ class SmoothingFilter(Stage):
     def _held_output_again(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the held symbols as the best taps for them make them, and their carrier."""
         settings, filter_, count = self._settings, self.stream.filter, self._symbols.size
-        taps, clean = filter_.taps, min(filter_.clean_rows - filter_.offset, count)
+        taps, clean = filter_.taps, min(filter_.clean_length - filter_.offset, count)
         if clean >= settings.shortest_search:
             # A fit to these symbols is centred on them, where the tracker's taps are for their end.
             window = filter_.window(clean, end=filter_.now - filter_.offset)
@@ -208,7 +208,7 @@ class SmoothingFilter(Stage):
         symbols = filter_.output_of(taps, filter_.offset, count)
         if not settings.carrier_recovery:
             return symbols, self._carrier
-        known = filter_.carrier[: filter_.row(filter_.now)][-min(BLOCK, count) :]
+        known = filter_.carrier[: filter_.index_of(filter_.now)][-min(BLOCK, count) :]
         carrier = extended_carrier(settings.alphabet, symbols, count - known.size, known)
         return symbols * carrier.conj(), carrier
 
@@ -218,7 +218,7 @@ class SmoothingFilter(Stage):
         first = max(self._written - 2 * SPAN, delay)
         if first >= filter_.now:
             return []
-        periods = slice(filter_.row(first) - delay, filter_.row(filter_.now) - delay)
+        periods = slice(filter_.index_of(first) - delay, filter_.index_of(filter_.now) - delay)
         powers = np.square(filter_.history.by_column()[:, :, periods], dtype=float).sum(axis=(0, 1))
         return list((first + loud_spans(powers)).tolist())
 
@@ -241,7 +241,7 @@ class SmoothingFilter(Stage):
     def _fitted_alone(self, first: int, end: int) -> list[Segment]:
         stream, start = self.stream, first - _BURST_MARGIN
         samples = stream.stored_input(stream.filter.now + self._settings.delay - start)
-        (burst,) = still_outputs(samples[: end + _BURST_MARGIN - start], self._plain)
+        (burst,) = static_outputs(samples[: end + _BURST_MARGIN - start], self._plain)
         if not burst.has_signal:
             return []
         released = self._release(max(start, min(self._good_until, first)))

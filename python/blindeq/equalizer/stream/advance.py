@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import filter_rows, split_samples, total
+from blindeq.dsp.fir import apply_taps, split_samples, total
 from blindeq.dsp.jit import int64, repeatable_kernel
 from blindeq.dsp.simd import LANES, if_less, load, load_complex, store_complex
 from blindeq.equalizer.model.carrier_loop import follow_carrier
@@ -19,7 +19,7 @@ from blindeq.equalizer.periodicity import find_period
 from blindeq.equalizer.stream.changes import age_of_change, blank_impulses, input_power
 from blindeq.equalizer.stream.filter import Signals
 from blindeq.equalizer.stream.last_good import LastGood, save_taps_compiled
-from blindeq.equalizer.stream.line_search import NARROW_STEP_LENGTH, follow_narrowband, refit_latest
+from blindeq.equalizer.stream.line_search import NARROW_STEP_LENGTH, follow_narrowband, reuse_latest
 from blindeq.equalizer.stream.monitor import (
     LEVEL_STEP,
     SMOOTHING,
@@ -57,7 +57,7 @@ class Stream(NamedTuple):
     needs_carrier: bool
     derotate: bool
     monitor: np.ndarray  # one MONITOR record
-    detector: np.ndarray  # one CHANGE_DETECTOR record
+    input_statistics: np.ndarray  # one INPUT_STATISTICS record
     tracker: Tracker
     good: LastGood
     targets_scratch: np.ndarray  # a block's targets, and then its errors: a split signal
@@ -108,7 +108,7 @@ def _filter(stream: Stream, state: int, samples: np.ndarray, symbols: np.ndarray
     signals, clock, count = stream.signals, stream.signals.clock[0], symbols.size
     at, output = clock.now - clock.origin, signals.output
     split_samples(samples, stream.dc, signals.samples, at)
-    filter_rows(
+    apply_taps(
         signals.samples, signals.tap_offsets, signals.taps, at - clock.offset, count, output, at
     )
     carrier = stream.carrier[at : at + count]
@@ -150,9 +150,7 @@ def _measure(stream: Stream, state: int) -> None:
         and usual > 0
         and blank_impulses(history, clock.columns, at, count, usual)
     ):
-        filter_rows(
-            history, signals.tap_offsets, signals.taps, at - clock.offset, count, output, at
-        )
+        apply_taps(history, signals.tap_offsets, signals.taps, at - clock.offset, count, output, at)
     set_targets(
         stream.targets,
         monitor.criterion,
@@ -174,7 +172,7 @@ def _track_block(stream: Stream, locked: bool) -> Event:
     tracker, criterion, end = stream.tracker.record[0], monitor.criterion, clock.now - clock.origin
     count, learns = clock.now - monitor.block_start, clock.now >= tracker.next_update
     # A pattern must not earn lock, but once locked it only must not be learnt from for long.
-    scan = not locked or (clock.now >= monitor.next_period_scan and (learns or tracker.rest == 0))
+    scan = not locked or (clock.now >= monitor.next_period_scan and (learns or tracker.pause == 0))
     watch_period(monitor, signals.output, end, clock.now, scan)
     if is_disturbed(monitor, count, locked):
         return Event.DISTURBED
@@ -182,7 +180,7 @@ def _track_block(stream: Stream, locked: bool) -> Event:
         return Event.NONE
     event = weigh_evidence(monitor, signals.output, end, count, locked)
     if event == Event.NONE:
-        event = follow_error(monitor, count, tracker.rest > 0)
+        event = follow_error(monitor, count, tracker.pause > 0)
     if event == Event.LOST or criterion != monitor.criterion:
         return event
     if locked:
@@ -198,12 +196,12 @@ def _track_block(stream: Stream, locked: bool) -> Event:
             update(stream.tracker, signals, monitor, count, stream.targets_scratch)
             and event == Event.NONE
         ):
-            event = Event.TAPS_OUTGROWN
+            event = Event.REFIT_NEEDED
         if criterion == MODULUS and stream.targets.rings.size == 1 and not monitor.may_dwell:
-            refit_latest(stream.tracker, signals, stream.direction, stream.targets_scratch)
+            reuse_latest(stream.tracker, signals, stream.direction, stream.targets_scratch)
         # On a still channel, PSK's modulus serves as well and needs no carrier loop. Not so on a
         # short test pattern, whose few different rows it would overfit.
-        if tracker.rest and criterion == DECISIONS and not stream.needs_carrier:
+        if tracker.pause and criterion == DECISIONS and not stream.needs_carrier:
             longest = _TEST_PATTERN_PER_TAP * signals.taps.size
             if not find_period(
                 signals.output, end, monitor.longest_period, longest, monitor.any_envelope
@@ -245,9 +243,11 @@ def _hold_block(stream: Stream, locked: bool) -> Event:
     # Held taps may ring on a new channel, so it is the input that shows a pattern.
     scan = clock.now >= monitor.next_period_scan
     pattern_ended = watch_period(monitor, signals.samples, end, clock.now, scan)
-    age = age_of_change(stream.detector[0], signals.samples, clock.columns, end - count, count)
+    age = age_of_change(
+        stream.input_statistics[0], signals.samples, clock.columns, end - count, count
+    )
     # Data follows a preamble, whatever level the channel gave its few frequencies.
-    stream.detector[0].quieter &= not pattern_ended
+    stream.input_statistics[0].quieter &= not pattern_ended
     event = Event.NONE if monitor.period else judge_held(monitor, saved, locked)
     if event == Event.RETURNED:
         return event

@@ -25,7 +25,7 @@ _NEW_SPECTRUM = 33.0
 # beyond one standard deviation.
 _STEADIER_ENVELOPE = 2.5
 
-CHANGE_DETECTOR = np.dtype(
+INPUT_STATISTICS = np.dtype(
     [
         ("blocks", np.int64),  # averaged since the last change
         ("level", np.float64),  # the usual variance; negative before the first block
@@ -40,9 +40,9 @@ CHANGE_DETECTOR = np.dtype(
 )
 
 
-def restart_detector(detector: Any, level: float) -> None:
+def restart_statistics(statistics: Any, level: float) -> None:
     """Forget the usual spectrum. `level` is the usual power, or 0 if there is none yet."""
-    detector["blocks"], detector["level"], detector["quieter"] = 0, level or -1, False
+    statistics["blocks"], statistics["level"], statistics["quieter"] = 0, level or -1, False
 
 
 @stream_kernel
@@ -71,7 +71,7 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
 
     Many loud samples, a loud block, or loud ones at its very end, are a new level, and stay.
     """
-    limit, capacity, loud, rest = (
+    limit, capacity, loud, others = (
         _IMPULSE * usual,
         samples.shape[1] // columns,
         zeros(),
@@ -81,10 +81,13 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
         for n in range(0, count, LANES):
             real, imag = load(samples, start + n, count - n)
             power = real * real + imag * imag
-            loud, rest = loud + if_less(limit, power, 1, 0), rest + if_less(limit, power, 0, power)
+            loud, others = (
+                loud + if_less(limit, power, 1, 0),
+                others + if_less(limit, power, 0, power),
+            )
     if not 0 < lane_sum(loud) <= _MOST_IMPULSES * columns:
         return False
-    if lane_sum(rest) > LEVEL_STEP * usual * count * columns:
+    if lane_sum(others) > LEVEL_STEP * usual * count * columns:
         return False
     if input_power(samples, columns, at + count - 2, int64(2)) > limit / 2:
         return False
@@ -97,11 +100,15 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
 
 
 @stream_kernel
-def age_of_change(detector: Any, samples: np.ndarray, columns: int, at: int, count: int) -> int:
+def age_of_change(statistics: Any, samples: np.ndarray, columns: int, at: int, count: int) -> int:
     """Return about how many symbols ago the input's character changed, or -1 if it has not."""
-    level, usual, blocks = _variance(samples, columns, at, count), detector.level, detector.blocks
-    detector.blocks, detector.level, detector.quieter = 0, level, level < usual / LEVEL_STEP
-    if usual >= 0 and (detector.quieter or level > LEVEL_STEP * usual):
+    level, usual, blocks = (
+        _variance(samples, columns, at, count),
+        statistics.level,
+        statistics.blocks,
+    )
+    statistics.blocks, statistics.level, statistics.quieter = 0, level, level < usual / LEVEL_STEP
+    if usual >= 0 and (statistics.quieter or level > LEVEL_STEP * usual):
         step, age = int64(_ONSET_STEP), 0
         latest = _variance(samples, columns, at + count - step, step)
         while age + step < count:
@@ -115,39 +122,39 @@ def age_of_change(detector: Any, samples: np.ndarray, columns: int, at: int, cou
         return age
     if level <= 0:
         return -1
-    detector.level = level if usual < 0 else usual + SMOOTHING * (level - usual)
+    statistics.level = level if usual < 0 else usual + SMOOTHING * (level - usual)
     scale, capacity = (
         1 / (count * input_power(samples, columns, at, count)),
         samples.shape[1] // columns,
     )
-    coloured = quick = slow = 0.0
+    correlated = quick = slow = 0.0
     for i in range(_SPECTRUM_LAGS):
         earlier = at + (-i - 1) // columns + (-i - 1) % columns * capacity
         deviation = (
-            correlate(samples, at, samples, earlier, count) * scale - detector.autocorrelation[i]
+            correlate(samples, at, samples, earlier, count) * scale - statistics.autocorrelation[i]
         )
-        mean = detector.autocorrelation[i] + deviation * (1 / (blocks + 1))
-        fast = 0.5 * detector.quick_deviation[i] + deviation if blocks else 0j
-        lasting = 0.875 * detector.slow_deviation[i] + deviation if blocks else 0j
-        detector.autocorrelation[i] = mean
-        detector.quick_deviation[i], detector.slow_deviation[i] = fast, lasting
-        coloured += mean.real**2 + mean.imag**2
+        mean = statistics.autocorrelation[i] + deviation * (1 / (blocks + 1))
+        fast = 0.5 * statistics.quick_deviation[i] + deviation if blocks else 0j
+        lasting = 0.875 * statistics.slow_deviation[i] + deviation if blocks else 0j
+        statistics.autocorrelation[i] = mean
+        statistics.quick_deviation[i], statistics.slow_deviation[i] = fast, lasting
+        correlated += mean.real**2 + mean.imag**2
         quick += fast.real**2 + fast.imag**2
         slow += lasting.real**2 + lasting.imag**2
     # Behind an AGC, a packet on a mild channel has the power and nearly the spectrum of the noise.
     # A CUSUM test (Page 1954) sees its steadier envelope. On noise the spread is 2 / sqrt(count).
-    fall = detector.dispersion - min(power_and_dispersion(samples, at, count)[1], 1.5)
+    fall = statistics.dispersion - min(power_and_dispersion(samples, at, count)[1], 1.5)
     spread = 2 / count**0.5
-    detector.dispersion -= fall / (blocks + 1)
-    detector.steadying = max(detector.steadying + fall - spread, 0.0) if blocks >= 8 else 0.0
-    if detector.steadying > _STEADIER_ENVELOPE * spread * (1 + 2 * coloured):
+    statistics.dispersion -= fall / (blocks + 1)
+    statistics.steadying = max(statistics.steadying + fall - spread, 0.0) if blocks >= 8 else 0.0
+    if statistics.steadying > _STEADIER_ENVELOPE * spread * (1 + 2 * correlated):
         return count
     # Bartlett's variance of one estimate, times that of each leaky sum: 1 / (1 - leak^2) and the
     # mean's share. Colour makes the lags err together, which lengthens the tail of their sum.
-    limit = _NEW_SPECTRUM * (1 + 2 * coloured) ** 1.5 / count
+    limit = _NEW_SPECTRUM * (1 + 2 * correlated) ** 1.5 / count
     if blocks >= 2 and quick > limit * (4 / 3 + 2 / blocks):
         return count
     if blocks >= 2 and slow > limit * (64 / 15 + 8 / blocks):
         return 3 * count
-    detector.blocks = min(blocks + 1, _SPECTRUM_BLOCKS)
+    statistics.blocks = min(blocks + 1, _SPECTRUM_BLOCKS)
     return -1

@@ -9,23 +9,23 @@ _RATE_LIMIT_SYMBOLS = 4096
 class TokenBucket:
     """Effort that is earned with each symbol, and saved up to a limit."""
 
-    def __init__(self, income: float, limit: float) -> None:
-        self._income, self._limit, self._full_at = income, limit, 0.0
+    def __init__(self, rate: float, limit: float) -> None:
+        self._rate, self._limit, self._full_at = rate, limit, 0.0
 
     def refill(self) -> None:
         self._full_at = 0.0
 
     def top_up(self, effort: float, now: int) -> None:
         """See that at least this much is left."""
-        self._full_at = min(self._full_at, now + (self._limit - effort) / self._income)
+        self._full_at = min(self._full_at, now + (self._limit - effort) / self._rate)
 
-    def pay(self, effort: float, now: int) -> None:
-        self._full_at = max(self._full_at, now) + effort / self._income
+    def spend(self, effort: float, now: int) -> None:
+        self._full_at = max(self._full_at, now) + effort / self._rate
 
     @property
-    def solvent_at(self) -> int:
+    def available_at(self) -> int:
         """The time from which something is left."""
-        return int(self._full_at - self._limit / self._income)
+        return int(self._full_at - self._limit / self._rate)
 
 
 class RateLimit:
@@ -33,18 +33,18 @@ class RateLimit:
 
     def __init__(self, limit: float) -> None:
         self.limit, self._total = limit, 0
-        self._payments: deque[tuple[int, int]] = deque()
+        self._spent: deque[tuple[int, int]] = deque()
 
-    def pay(self, effort: int, now: int) -> None:
-        while self._payments and self._payments[0][0] <= now:
-            self._total -= self._payments.popleft()[1]
-        self._payments.append((now + _RATE_LIMIT_SYMBOLS, effort))
+    def spend(self, effort: int, now: int) -> None:
+        while self._spent and self._spent[0][0] <= now:
+            self._total -= self._spent.popleft()[1]
+        self._spent.append((now + _RATE_LIMIT_SYMBOLS, effort))
         self._total += effort
 
     def below(self, share: float) -> int:
         """Return the time from which the recent effort is below this share of the limit."""
         excess, time = self._total - share * self.limit, 0
-        for expiry, effort in self._payments:
+        for expiry, effort in self._spent:
             if excess < 0:
                 break
             excess, time = excess - effort, expiry

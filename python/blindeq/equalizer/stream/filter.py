@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blindeq.equalizer.acquisition.repeats import informative_rows
+from blindeq.equalizer.acquisition.repeats import informative_mask
 from blindeq.equalizer.acquisition.window import Effort, Solution, Window
 from blindeq.equalizer.history import joined, new_history, split
 from blindeq.equalizer.model.carrier import FREQUENCY_SPAN, find_carrier, frequency_of
@@ -52,9 +52,9 @@ class StreamFilter:
 
     def __init__(self, settings: Settings, extra_history: int) -> None:
         self.settings = settings
-        rows = max(settings.faint_search, settings.window or 0, settings.probe_rows)
+        length = max(settings.weak_signal_search, settings.window or 0, settings.probe_length)
         lookback = 2 * settings.max_offset + settings.longest_period + LONGEST_BLOCK
-        self._keep = rows + lookback + extra_history
+        self._keep = length + lookback + extra_history
         # Rows are aligned, yet do not all fall in the same cache sets.
         capacity = max(3 * self._keep, _HISTORY_SAMPLES // settings.sps) // 32 * 32 + 48
         history = new_history(settings.total_taps, settings.sps, capacity, settings.inputs)
@@ -80,7 +80,7 @@ class StreamFilter:
         return int(self.clock["offset"])
 
     @property
-    def clean_rows(self) -> int:
+    def clean_length(self) -> int:
         """How long a window can be that ends now and holds no disturbance."""
         return self.now - int(self.clock["clean_from"]) - self.settings.span
 
@@ -89,43 +89,48 @@ class StreamFilter:
         """Whether the taps only delay and scale."""
         return np.count_nonzero(self.taps) == 1
 
-    def row(self, time: int) -> int:
+    def index_of(self, time: int) -> int:
         return time - int(self.clock["origin"])
 
     def make_room(self) -> int:
         """Drop old rows if there is no room for new ones, and return how many fit."""
         capacity, keep = self.carrier.size, self._keep
-        if self.row(self.now) == capacity:
-            for rows in self.history.by_column(), self.history.carrier, self._output, self.carrier:
-                if rows is not None:
-                    rows[..., :keep] = rows[..., -keep:]
+        if self.index_of(self.now) == capacity:
+            for array in self.history.by_column(), self.history.carrier, self._output, self.carrier:
+                if array is not None:
+                    array[..., :keep] = array[..., -keep:]
             self.clock["origin"] += capacity - keep
             self.history = self.history._replace(start=int(self.clock["origin"]))
-        return capacity - self.row(self.now)
+        return capacity - self.index_of(self.now)
 
-    def window(self, rows: int, effort: Effort | None = None, end: int | None = None) -> Window:
+    def window(self, length: int, effort: Effort | None = None, end: int | None = None) -> Window:
         """Return a window on the input before `end`, or the newest, wherever the taps sit."""
-        first = self.row(self.now if end is None else end) - rows
-        return Window(self.history.excerpt(first, rows), self.settings, self.dc.copy(), effort)
+        first = self.index_of(self.now if end is None else end) - length
+        return Window(self.history.excerpt(first, length), self.settings, self.dc.copy(), effort)
 
-    def decided(self, rows: int, effort: Effort | None = None) -> tuple[Window, Solution]:
+    def decided(self, length: int, effort: Effort | None = None) -> tuple[Window, Solution]:
         """Return the window behind the latest output, with the taps and the carrier in use."""
-        window, end = self.window(rows, effort, end=self.now - self.offset), self.row(self.now)
-        return window, window.solve(self.taps, DECISIONS, 0, self.carrier[end - rows : end])
+        window, end = (
+            self.window(length, effort, end=self.now - self.offset),
+            self.index_of(self.now),
+        )
+        return window, window.solve(self.taps, DECISIONS, 0, self.carrier[end - length : end])
 
-    def output_of(self, taps: np.ndarray, offset: int, rows: int) -> np.ndarray:
-        """Return the latest `rows` of output, had `taps` been in use at `offset`."""
-        return joined(self.history.filtered(taps, self.row(self.now) - offset - rows, rows))
+    def output_of(self, taps: np.ndarray, offset: int, length: int) -> np.ndarray:
+        """Return the latest `length` of output, had `taps` been in use at `offset`."""
+        return joined(
+            self.history.filtered(taps, self.index_of(self.now) - offset - length, length)
+        )
 
     def stored_input(self, count: int) -> np.ndarray:
         """Return the latest input, (periods, columns), with its DC offset on it."""
-        end = self.row(self.now)
+        end = self.index_of(self.now)
         columns = joined(self.history.by_column()[:, :, end - count : end])
         return np.ascontiguousarray(columns.T + self.dc_by_column)
 
     def stored_output(self, count: int) -> np.ndarray:
         """Return the latest output, with its carrier still on."""
-        end = self.row(self.now)
+        end = self.index_of(self.now)
         return joined(self._output[:, end - count : end])
 
     def use(self, taps: np.ndarray, offset: int) -> None:
@@ -134,8 +139,11 @@ class StreamFilter:
 
     def use_in_phase(self, taps: np.ndarray, offset: int) -> None:
         """Change to `taps`, turned so that the output's phase does not jump."""
-        rows = min(max(self.clean_rows, BLOCK // 2), PHASE_MATCH_LENGTH)
-        old, new = self.output_of(self.taps, self.offset, rows), self.output_of(taps, offset, rows)
+        length = min(max(self.clean_length, BLOCK // 2), PHASE_MATCH_LENGTH)
+        old, new = (
+            self.output_of(self.taps, self.offset, length),
+            self.output_of(taps, offset, length),
+        )
         rotation = np.exp(1j * np.angle(np.sum(old.astype(complex) * new.conj())))
         self.use(
             taps * (np.sign(rotation.real) or 1 if self.settings.real_taps else rotation), offset
@@ -150,12 +158,12 @@ class StreamFilter:
     def set_carrier(self, phasor: complex, frequency: float) -> None:
         restart_loop(self.loop, phasor, frequency)
 
-    def find_carrier(self, rows: int) -> float:
+    def find_carrier(self, length: int) -> float:
         """Set the carrier loop afresh from the latest output, and return its mean frequency."""
-        alphabet, loop, end = self.settings.alphabet, self.loop, self.row(self.now)
-        rows = min(rows, self.clean_rows - self.offset, FREQUENCY_SPAN)
-        output = self.output_of(self.taps, self.offset, max(rows, BLOCK // 2))
-        found = find_carrier(alphabet, output, informative_rows(split(output), self.settings))
+        alphabet, loop, end = self.settings.alphabet, self.loop, self.index_of(self.now)
+        length = min(length, self.clean_length - self.offset, FREQUENCY_SPAN)
+        output = self.output_of(self.taps, self.offset, max(length, BLOCK // 2))
+        found = find_carrier(alphabet, output, informative_mask(split(output), self.settings))
         # Of the rotations that the constellation cannot show, take the one that slips no cycle.
         rotation = alphabet.nearest_rotation(loop["phasor"] / found.next_phasor)
         self.carrier[end - output.size : end] = found.phasors * rotation

@@ -8,7 +8,7 @@ the sum of (|y + t X d|^2 - 1)^2 and any penalty on the move: again the root of 
 
 import numpy as np
 
-from blindeq.dsp.fir import correlate, filter_rows
+from blindeq.dsp.fir import apply_taps, correlate
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.quartic import quartic_argmin
 from blindeq.dsp.simd import LANES, lane_sum, load, store, zeros
@@ -34,15 +34,15 @@ def follow_narrowband(
     Whitening would spend the taps on frequencies that are empty for the moment, and g has no part
     there. `level` is the input's power.
     """
-    rows, length = int64(NARROW_STEP_LENGTH), 0.0
-    _find_gradient(signals, rows, scratch, 1 / level, gradient)
+    count, length = int64(NARROW_STEP_LENGTH), 0.0
+    _find_gradient(signals, count, scratch, 1 / level, gradient)
     for value in gradient:
         length += (value.real**2 + value.imag**2) * level
-    _step_along(signals, rows, scratch, gradient, _NARROW_PENALTY * rows * length)
+    _step_along(signals, count, scratch, gradient, _NARROW_PENALTY * count * length)
 
 
 @stream_kernel
-def refit_latest(
+def reuse_latest(
     tracker: Tracker, signals: Signals, direction: np.ndarray, scratch: np.ndarray
 ) -> None:
     """Step along d = R^-1 g, if the channel is so fast that the tracker's memory is short.
@@ -50,48 +50,48 @@ def refit_latest(
     A modulus shows half of each error, so that one pass over so few rows leaves much of it.
     """
     state, clock, size = tracker.record[0], signals.clock[0], signals.taps.size
-    rows = max(int(1 / state.tap_variance), REUSED_PER_TAP[0] * size)
+    count = max(int(1 / state.tap_variance), REUSED_PER_TAP[0] * size)
     clean = clock.now - clock.clean_from - clock.offset - clock.span
-    if state.gain_only or rows > min(REUSED_PER_TAP[1] * size, clean):
+    if state.gain_only or count > min(REUSED_PER_TAP[1] * size, clean):
         return
     for _ in range(_REUSE_STEPS):
-        _find_gradient(signals, rows, scratch, 1.0, direction)
+        _find_gradient(signals, count, scratch, 1.0, direction)
         precondition(tracker, direction, direction)
-        _step_along(signals, rows, scratch, direction, 0.0)
+        _step_along(signals, count, scratch, direction, 0.0)
 
 
 @stream_kernel
-def _first_row(signals: Signals, rows: int) -> int:
+def _first_index(signals: Signals, count: int) -> int:
     clock = signals.clock[0]
-    return clock.now - clock.origin - clock.offset - rows
+    return clock.now - clock.origin - clock.offset - count
 
 
 @stream_kernel
 def _find_gradient(
-    signals: Signals, rows: int, scratch: np.ndarray, scale: float, gradient: np.ndarray
+    signals: Signals, count: int, scratch: np.ndarray, scale: float, gradient: np.ndarray
 ) -> None:
     """Put the output in the scratch, and set the gradient of a row's cost, times `scale`."""
-    first = _first_row(signals, rows)
-    filter_rows(signals.samples, signals.tap_offsets, signals.taps, first, rows, scratch, rows)
-    for n in range(0, rows, LANES):
-        real, imag = load(scratch, rows + n, rows - n)
+    first = _first_index(signals, count)
+    apply_taps(signals.samples, signals.tap_offsets, signals.taps, first, count, scratch, count)
+    for n in range(0, count, LANES):
+        real, imag = load(scratch, count + n, count - n)
         shortfall = 1 - real * real - imag * imag
-        store(scratch, n, rows - n, real * shortfall, imag * shortfall)
+        store(scratch, n, count - n, real * shortfall, imag * shortfall)
     for i in range(gradient.size):
         at = signals.tap_offsets[i] + first
-        gradient[i] = correlate(scratch, int64(0), signals.samples, at, rows) * (scale / rows)
+        gradient[i] = correlate(scratch, int64(0), signals.samples, at, count) * (scale / count)
 
 
 @stream_kernel
 def _step_along(
-    signals: Signals, rows: int, scratch: np.ndarray, direction: np.ndarray, penalty: float
+    signals: Signals, count: int, scratch: np.ndarray, direction: np.ndarray, penalty: float
 ) -> None:
     """Take the best step t, which costs a further `penalty` t^2."""
-    first, taps = _first_row(signals, rows), signals.taps
-    filter_rows(signals.samples, signals.tap_offsets, direction, first, rows, scratch, int64(0))
+    first, taps = _first_index(signals, count), signals.taps
+    apply_taps(signals.samples, signals.tap_offsets, direction, first, count, scratch, int64(0))
     d4 = d3 = d2 = d1 = zeros()
-    for n in range(0, rows, LANES):
-        (yr, yi), (ar, ai) = load(scratch, rows + n, rows - n), load(scratch, n, rows - n)
+    for n in range(0, count, LANES):
+        (yr, yi), (ar, ai) = load(scratch, count + n, count - n), load(scratch, n, count - n)
         e, p, q = yr * yr + yi * yi - 1, 2 * (yr * ar + yi * ai), ar * ar + ai * ai
         d4, d3, d2, d1 = d4 + q * q, d3 + 2 * p * q, d2 + p * p + 2 * e * q, d1 + 2 * e * p
     step = quartic_argmin(lane_sum(d4), lane_sum(d3), lane_sum(d2) + penalty, lane_sum(d1))

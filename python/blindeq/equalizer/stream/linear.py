@@ -21,7 +21,7 @@ from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream import timing
 from blindeq.equalizer.stream.acquirer import Acquirer, Proposal
 from blindeq.equalizer.stream.advance import Stream, advance
-from blindeq.equalizer.stream.changes import CHANGE_DETECTOR, restart_detector
+from blindeq.equalizer.stream.changes import INPUT_STATISTICS, restart_statistics
 from blindeq.equalizer.stream.filter import StreamFilter
 from blindeq.equalizer.stream.last_good import nothing_good, save_taps
 from blindeq.equalizer.stream.line_search import REUSED_PER_TAP
@@ -33,7 +33,7 @@ from blindeq.equalizer.stream.monitor import (
     begin_trial,
     reset_monitor,
 )
-from blindeq.equalizer.stream.review import REFIT_PER_TAP, is_settled
+from blindeq.equalizer.stream.refit import REFIT_PER_TAP, is_settled
 from blindeq.equalizer.stream.sliding import SlidingWindow
 from blindeq.equalizer.stream.states import NEVER, Event, State, next_state
 from blindeq.equalizer.stream.tracker import AMPLE_MEMORY, Tracker, new_tracker
@@ -62,14 +62,14 @@ class LinearStream:
         self.filter = stream = StreamFilter(settings, extra_history)
         self._first_taps = settings.centre_tap() if taps is None else taps.T.flatten()
         self._monitor: Any = np.zeros(1, MONITOR)[0]
-        self._detector: Any = np.zeros(1, CHANGE_DETECTOR)[0]
+        self._input_statistics: Any = np.zeros(1, INPUT_STATISTICS)[0]
         self._good, tracker = nothing_good(settings.total_taps), new_tracker(settings)
         self._estimator: Tracker | SlidingWindow = (
             SlidingWindow(stream, self._monitor) if settings.slides else tracker
         )
         self._trained = False
         self._left_searching = 0  # when SEARCHING last ended
-        scratch_rows = max(LONGEST_BLOCK, 2 * REUSED_PER_TAP[1] * settings.total_taps)
+        scratch_length = max(LONGEST_BLOCK, 2 * REUSED_PER_TAP[1] * settings.total_taps)
         self._parts = Stream(
             signals=stream.signals,
             dc=stream.dc_by_column,
@@ -79,10 +79,10 @@ class LinearStream:
             needs_carrier=settings.needs_carrier,
             derotate=settings.carrier_recovery,
             monitor=self._monitor.base,
-            detector=self._detector.base,
+            input_statistics=self._input_statistics.base,
             tracker=tracker,
             good=self._good,
-            targets_scratch=np.zeros((2, scratch_rows), np.float32),
+            targets_scratch=np.zeros((2, scratch_length), np.float32),
             cost_scratch=np.zeros(LONGEST_BLOCK, np.float32),
             direction=np.zeros(settings.total_taps, complex),
         )
@@ -101,11 +101,13 @@ class LinearStream:
         before, tap_changes, due = self.status, int(clock["tap_changes"]), self._due()
         while done < symbols.size:
             end = min(symbols.size, done + min(stream.make_room(), max(due - stream.now, 1)))
-            rest, state = values[samples.shape[1] * done :], int(self.state)
-            made, event = advance(self._parts, state, rest, symbols[done:end], stop_at_new_taps)
+            remaining, state = values[samples.shape[1] * done :], int(self.state)
+            made, event = advance(
+                self._parts, state, remaining, symbols[done:end], stop_at_new_taps
+            )
             if carrier is not None:
-                row = stream.row(stream.now)
-                carrier[done : done + made] = stream.carrier[row - made : row]
+                index = stream.index_of(stream.now)
+                carrier[done : done + made] = stream.carrier[index - made : index]
             done += made
             if event:
                 self.handle(Event(event))
@@ -130,13 +132,13 @@ class LinearStream:
         elif event is Event.RETURNED:
             self._disturbed_at(stream.now - stream.offset - self.settings.span - BLOCK)
             # The channel may have moved meanwhile.
-            rows = min(self.memory, self.settings.rows(REFIT_PER_TAP))
-            self._track(rows, settled=self.has_decisions)
-        elif event in (Event.ERROR_CHANGED, Event.TAPS_OUTGROWN):
+            length = min(self.memory, self.settings.window_length(REFIT_PER_TAP))
+            self._track(length, settled=self.has_decisions)
+        elif event in (Event.ERROR_CHANGED, Event.REFIT_NEEDED):
             if event is Event.ERROR_CHANGED:
-                self._estimator.wake(stream.now, moving=monitor["block_error"] > monitor["error"])
+                self._estimator.resume(stream.now, moving=monitor["block_error"] > monitor["error"])
                 self._acquirer.abandon()
-            scheduler.review_soon(stream.now, float(monitor["error"]))
+            scheduler.refit_soon(stream.now, float(monitor["error"]))
         elif event is Event.CONFIRMED and self.state is State.LOCKED:
             scheduler.locked()
         elif event is Event.THAW and earlier.is_frozen:
@@ -253,7 +255,7 @@ class LinearStream:
         ):
             estimator.solve()
         elif proposal := self._acquirer.work(estimator.memory if self.state.is_tracking else 0):
-            (self._adopt if proposal.finding.is_signal else self._hold_faint)(proposal)
+            (self._adopt if proposal.finding.is_signal else self._hold_weak_signal)(proposal)
 
     def _forget(self) -> None:
         """Forget all that was learnt."""
@@ -265,7 +267,7 @@ class LinearStream:
         stream.set_carrier(1, 0)
         self._good.record[...] = 0
         reset_monitor(monitor, settings)
-        restart_detector(self._detector, 0)
+        restart_statistics(self._input_statistics, 0)
         # The first outputs are silence from before the stream, which would spoil the gain.
         begin_block(monitor, max(stream.now, settings.delay))
         self._acquirer = Acquirer(stream, monitor, self._good, self._finder)
@@ -277,7 +279,7 @@ class LinearStream:
         """With no signal, tell the scheduler of a disturbance that it does not know of yet."""
         onset, scheduler = int(self.filter.clock["clean_from"]), self._acquirer.scheduler
         if onset > scheduler.onset and not self.state.is_tracking:
-            scheduler.new_onset(onset, bool(self._detector["quieter"]))
+            scheduler.new_onset(onset, bool(self._input_statistics["quieter"]))
             if not scheduler.spans_onsets:
                 self._acquirer.abandon()
 
@@ -288,22 +290,22 @@ class LinearStream:
             stream.use(self._good.taps, int(good["offset"]))
             stream.set_carrier(stream.loop["phasor"], good["frequency"])
             monitor["criterion"], monitor["error"] = good["criterion"], good["error"]
-        restart_detector(self._detector, monitor["reference_power"])
+        restart_statistics(self._input_statistics, monitor["reference_power"])
         begin_holding(monitor, stream.now)
         self._acquirer.abandon()
         self._acquirer.scheduler.signal_lost(stream.now, int(stream.clock["clean_from"]))
 
-    def _track(self, rows: int, settled: bool | None) -> None:
-        """Track from the taps in use, which are as good as a fit to `rows` rows.
+    def _track(self, length: int, settled: bool | None) -> None:
+        """Track from the taps in use, which are as good as a fit to `length` rows.
 
         `settled` is None where the signal was being tracked already, and keeps its schedule.
         """
         stream, acquirer = self.filter, self._acquirer
         # On a still channel, the memory grows with the signal's age, unless it was bypassed.
-        age = min(stream.now - self._left_searching, self.settings.rows(AMPLE_MEMORY))
+        age = min(stream.now - self._left_searching, self.settings.window_length(AMPLE_MEMORY))
         moving = 5 * self.memory < age and not self._parts.tracker.state["gain_only"]
-        rows = min(rows, self.memory) if moving and not self.settings.slides else rows
-        self._estimator.start(stream.now, rows, stream.is_bypassed, moving)
+        length = min(length, self.memory) if moving and not self.settings.slides else length
+        self._estimator.start(stream.now, length, stream.is_bypassed, moving)
         begin_trial(self._monitor, stream.now)
         if settled is not None:
             acquirer.abandon()
@@ -334,7 +336,7 @@ class LinearStream:
         if solution.criterion == DECISIONS or self.settings.carrier_recovery:
             self._good.state["frequency"] = stream.find_carrier(window.count)
         self._expect(window, solution)
-        self._track(window.informative_rows, None if earlier.is_tracking else is_settled(finding))
+        self._track(window.informative_count, None if earlier.is_tracking else is_settled(finding))
 
     def _expect(self, window: Window, solution: Solution) -> None:
         """Tell the monitor and the tracker what a window has shown."""
@@ -348,7 +350,7 @@ class LinearStream:
         oversampled = _OVERSAMPLED_LOADING if self.settings.sps > 1 else 0.0
         self._parts.tracker.state["loading"] = max(window.loading, oversampled)
 
-    def _hold_faint(self, proposal: Proposal) -> None:
+    def _hold_weak_signal(self, proposal: Proposal) -> None:
         """Filter with taps too faint to track, and come back to them if a trial of others fails."""
         stream, finding = self.filter, proposal.finding
         assert finding.channel is not None

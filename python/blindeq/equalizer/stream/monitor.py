@@ -20,7 +20,12 @@ from blindeq.equalizer.model.quality import (
     block_evidence,
 )
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, OUTLIER, RINGS, clipped_sum
-from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, SHORTEST_LAG, colour, find_period
+from blindeq.equalizer.periodicity import (
+    AUTOCORRELATION_LAGS,
+    SHORTEST_LAG,
+    autocorrelation_energy,
+    find_period,
+)
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stream.states import Event
 
@@ -99,9 +104,9 @@ def reset_monitor(monitor: Any, settings: Settings) -> None:
     monitor["dispersion"] = monitor["error"] = 1
 
 
-def begin_block(monitor: Any, time: int, rows: int = BLOCK) -> None:
+def begin_block(monitor: Any, time: int, length: int = BLOCK) -> None:
     """Judge only the output from `time` on."""
-    monitor["block_start"], monitor["block_end"] = time, time + rows
+    monitor["block_start"], monitor["block_end"] = time, time + length
 
 
 def begin_trial(monitor: Any, now: int) -> None:
@@ -133,7 +138,7 @@ def observe(
     monitor.power, monitor.block_dispersion = power_and_dispersion(output, at, count)
     monitor.dispersion += smoothing * (min(monitor.block_dispersion, 2.0) - monitor.dispersion)
     if monitor.may_dwell and not monitor.narrowband:
-        narrowness = colour(output, at, count, int64(AUTOCORRELATION_LAGS))
+        narrowness = autocorrelation_energy(output, at, count, int64(AUTOCORRELATION_LAGS))
         monitor.narrowband = narrowness > _TONE_AUTOCORRELATION
     ceiling = OUTLIER * monitor.error + SMALL_ERROR
     monitor.block_error = clipped_sum(cost, count, ceiling) / count
@@ -165,7 +170,11 @@ def _decisions_fit(monitor: Any) -> bool:
 def weigh_evidence(monitor: Any, output: np.ndarray, end: int, count: int, locked: bool) -> Event:
     """Add a block to the evidence for a signal."""
     sure = locked and monitor.evidence >= MOST_EVIDENCE
-    narrowness = 0.0 if sure else colour(output, end - count, count, int64(AUTOCORRELATION_LAGS))
+    narrowness = (
+        0.0
+        if sure
+        else autocorrelation_energy(output, end - count, count, int64(AUTOCORRELATION_LAGS))
+    )
     cost, fit = monitor.block_dispersion, _decisions_fit(monitor)
     gained = block_evidence(cost, monitor.lock_threshold, fit, narrowness, count)
     monitor.evidence = min(max(monitor.evidence + gained, 0.0), MOST_EVIDENCE)
@@ -199,7 +208,7 @@ def change_criterion(monitor: Any, criterion: int) -> None:
 
 
 @stream_kernel
-def follow_error(monitor: Any, count: int, resting: bool) -> Event:
+def follow_error(monitor: Any, count: int, paused: bool) -> Event:
     """Report a change in the error, or in the input's power, that chance does not explain."""
     smoothing = _smoothing(count)
     monitor.error += smoothing * (monitor.block_error - monitor.error)
@@ -213,14 +222,14 @@ def follow_error(monitor: Any, count: int, resting: bool) -> Event:
     ratio = (monitor.error + 1e-5) / (monitor.reference_error + 1e-5)
     # The output hides the end of an interferer that the taps had a notch for.
     level = monitor.input_power / monitor.reference_power
-    step = _PAUSED_LEVEL_CHANGE if resting else LEVEL_STEP
+    step = _PAUSED_LEVEL_CHANGE if paused else LEVEL_STEP
     if 1 / ERROR_CHANGE < ratio < ERROR_CHANGE and 1 / step < level < step:
         # Tracking cannot mend a creeping rise, as when a drifting clock walks the taps to one end.
         monitor.lowest_reference = min(monitor.lowest_reference, monitor.reference_error)
         if monitor.reference_error < ERROR_CREEP * monitor.lowest_reference + 1e-5:
             return Event.NONE
         monitor.lowest_reference = monitor.reference_error
-        return Event.TAPS_OUTGROWN
+        return Event.REFIT_NEEDED
     monitor.reference_error, monitor.reference_power = monitor.error, monitor.input_power
     monitor.lowest_reference = math.inf
     return Event.ERROR_CHANGED

@@ -19,7 +19,7 @@ from enum import Enum, auto
 from blindeq.equalizer.settings import FEWEST_TAPS, Settings
 from blindeq.equalizer.stream.effort import RateLimit, TokenBucket
 from blindeq.equalizer.stream.monitor import ERROR_CHANGE, ERROR_CREEP
-from blindeq.equalizer.stream.review import REFIT_PER_TAP
+from blindeq.equalizer.stream.refit import REFIT_PER_TAP
 from blindeq.equalizer.stream.states import NEVER
 from blindeq.equalizer.stream.tracker import RESUMED_MEMORY
 
@@ -60,11 +60,11 @@ _LONGEST_REFIT_GAP = 8
 _LONGEST_ROUTINE_GAP = 128
 
 
-class Look(Enum):
+class Attempt(Enum):
     PROBE = auto()
     SEARCH = auto()
-    PURSUE = auto()  # try a weak signal's taps on new input
-    REVIEW = auto()
+    RETEST = auto()  # try a weak signal's taps on new input
+    REFIT = auto()
 
 
 class SearchScheduler:
@@ -73,159 +73,165 @@ class SearchScheduler:
     def __init__(self, settings: Settings, now: int) -> None:
         self._settings, alphabet = settings, settings.alphabet
         size = max(settings.total_taps, FEWEST_TAPS)
-        income = _BUDGET_RATE * (size + FEWEST_TAPS)
+        budget_rate = _BUDGET_RATE * (size + FEWEST_TAPS)
         # Long filters and dense constellations would otherwise wait long for their first lock.
         denser = _DENSITY_FACTOR ** (alphabet.has_rings + bool(alphabet.soft_targets))
-        self._for_failures = TokenBucket(
-            income, _BUDGET_SYMBOLS_PER_TAP * income * size * denser**0.5
+        self._failure_budget = TokenBucket(
+            budget_rate, _BUDGET_SYMBOLS_PER_TAP * budget_rate * size * denser**0.5
         )
-        self.pace = RateLimit(_RATE_LIMIT_PER_TAP * max(size, 21) * max(size / 64, 1) ** 2 * denser)
+        self.rate_limit = RateLimit(
+            _RATE_LIMIT_PER_TAP * max(size, 21) * max(size / 64, 1) ** 2 * denser
+        )
         self._growth = _RING_WINDOW_GROWTH if alphabet.has_rings else _WINDOW_GROWTH
-        self._times = dict.fromkeys(Look, NEVER)
+        self._times = dict.fromkeys(Attempt, NEVER)
         self._taken_at = self.onset = now
         self.spans_onsets = False  # whether the latest look reaches back past the onset
         # Without a signal.
         self._searchable_from, self._restarts = now, 0
-        self._hints = self._hinted_rows = 0
+        self._probe_hits = self._hit_length = 0
         # With one.
-        self._last_review = self._evidence_at = self._fruitless = 0
-        self._settled, self._errors_reviewed = False, (math.inf, 0.0)  # the least, the most
+        self._last_refit = self._evidence_at = self._fruitless = 0
+        self._settled, self._errors_at_refits = False, (math.inf, 0.0)  # the least, the most
         self.signal_lost(now, now)
 
     def due(self, under_way: bool) -> int:
         """Return when the next step is due: of the look that is `under_way`, or of a new one."""
         time = self._taken_at if under_way else min(self._times.values())
-        hurried = max(time, self.pace.below(_URGENT_FACTOR))
-        promising = self._times[Look.PURSUE] < NEVER or self._hinted_rows > 0
-        if promising or hurried - self.onset <= self._settings.probe_rows:
-            return hurried
-        return max(time, self.pace.below(1))
+        urgent = max(time, self.rate_limit.below(_URGENT_FACTOR))
+        promising = self._times[Attempt.RETEST] < NEVER or self._hit_length > 0
+        if promising or urgent - self.onset <= self._settings.probe_length:
+            return urgent
+        return max(time, self.rate_limit.below(1))
 
-    def take(self, now: int, memory: int) -> tuple[Look, int]:
+    def take(self, now: int, memory: int) -> tuple[Attempt, int]:
         """Return the look that is due, and its rows. `memory` is the tracker's."""
-        look, settings = min(self._times, key=self._times.__getitem__), self._settings
-        self._times[look], self._taken_at = NEVER, now
+        attempt, settings = min(self._times, key=self._times.__getitem__), self._settings
+        self._times[attempt], self._taken_at = NEVER, now
         clean, searchable = (now - at - settings.span for at in (self.onset, self._searchable_from))
         # So many onsets may be the data's own, as between frames and their filler.
-        self.spans_onsets = look is Look.SEARCH and self._restarts > _MOST_RESTARTS
-        rows = searchable if self.spans_onsets else clean
-        if look is Look.PROBE:
-            rows = min(rows, settings.probe_rows)
-            self._times[Look.PROBE] = now + rows * _PROBE_GAP
-        elif look is Look.REVIEW:
-            rows = min(rows, self._review_rows(now, memory))
-        elif look is Look.SEARCH:
-            rows, self._hinted_rows = min(rows, self._hinted_rows or rows), 0
+        self.spans_onsets = attempt is Attempt.SEARCH and self._restarts > _MOST_RESTARTS
+        length = searchable if self.spans_onsets else clean
+        if attempt is Attempt.PROBE:
+            length = min(length, settings.probe_length)
+            self._times[Attempt.PROBE] = now + length * _PROBE_GAP
+        elif attempt is Attempt.REFIT:
+            length = min(length, self._refit_length(now, memory))
+        elif attempt is Attempt.SEARCH:
+            length, self._hit_length = min(length, self._hit_length or length), 0
             self._restarts *= not self.spans_onsets
-        return look, min(rows, max(settings.faint_search, settings.probe_rows))
+        return attempt, min(length, max(settings.weak_signal_search, settings.probe_length))
 
     # Without a signal.
 
     def signal_lost(self, now: int, since: int) -> None:
         """Tracking has ended, and no input before `since` is worth searching."""
-        self._times, self._searchable_from = dict.fromkeys(Look, NEVER), since
-        self._times[Look.PROBE] = max(now, since + self._settings.span) + self._settings.probe_rows
-        self._continue_series(now)
+        self._times, self._searchable_from = dict.fromkeys(Attempt, NEVER), since
+        self._times[Attempt.PROBE] = (
+            max(now, since + self._settings.span) + self._settings.probe_length
+        )
+        self._plan_next_search(now)
 
     def new_onset(self, time: int, quieter: bool) -> None:
         """The input has changed at `time`."""
         settings, times = self._settings, self._times
         if time - self.onset > settings.longest_search:
             # A long wait must not have used up what the next packet needs.
-            self._for_failures.top_up(self.pace.limit / 2, time)
-        soon = time - self.onset < settings.probe_rows
-        self._restarts, self.onset, self._hinted_rows = self._restarts + 1 if soon else 0, time, 0
+            self._failure_budget.top_up(self.rate_limit.limit / 2, time)
+        soon = time - self.onset < settings.probe_length
+        self._restarts, self.onset, self._hit_length = self._restarts + 1 if soon else 0, time, 0
         first = time + settings.span + settings.shortest_search
-        times[Look.PROBE] = first if quieter else first + settings.probe_rows
+        times[Attempt.PROBE] = first if quieter else first + settings.probe_length
         if self._restarts > _MOST_RESTARTS:
-            first = min(times[Look.SEARCH], first)
+            first = min(times[Attempt.SEARCH], first)
         elif quieter:
             first = time + _QUIET_SEARCH_GAP * settings.longest_search
-        times[Look.SEARCH] = max(first, self._for_failures.solvent_at)
+        times[Attempt.SEARCH] = max(first, self._failure_budget.available_at)
 
-    def probed(self, now: int, rows: int, hint: bool) -> None:
+    def probed(self, now: int, length: int, is_hit: bool) -> None:
         """What is neither noise nor our signal hints for ever, so only a few in a row count."""
-        self._hints = self._hints + 1 if hint else 0
-        if 0 < self._hints <= _MOST_PROBE_HITS:
-            self._hinted_rows = self._hints * rows
-            self._times[Look.SEARCH], self._times[Look.PROBE] = now, now + rows
+        self._probe_hits = self._probe_hits + 1 if is_hit else 0
+        if 0 < self._probe_hits <= _MOST_PROBE_HITS:
+            self._hit_length = self._probe_hits * length
+            self._times[Attempt.SEARCH], self._times[Attempt.PROBE] = now, now + length
 
     def search_soon(self, now: int) -> None:
         """What hid a signal so far is out of the way, so the input so far is worth a new look."""
         first = self.onset + self._settings.span + self._settings.shortest_search
-        self._times[Look.SEARCH], self._hints = max(now, first), 0
-        self._for_failures.refill()
+        self._times[Attempt.SEARCH], self._probe_hits = max(now, first), 0
+        self._failure_budget.refill()
 
     def search_failed(self, now: int, effort: int) -> None:
-        self._for_failures.pay(effort, now)
-        if not self._hints:
-            self._times[Look.PROBE] = max(self._times[Look.PROBE], now + self._settings.probe_rows)
-        self._continue_series(now)
+        self._failure_budget.spend(effort, now)
+        if not self._probe_hits:
+            self._times[Attempt.PROBE] = max(
+                self._times[Attempt.PROBE], now + self._settings.probe_length
+            )
+        self._plan_next_search(now)
 
-    def pursue_at(self, time: int) -> None:
+    def retest_at(self, time: int) -> None:
         """Plan the next trial of a weak signal's taps."""
-        self._times[Look.PURSUE] = time
+        self._times[Attempt.RETEST] = time
 
-    def _continue_series(self, now: int) -> None:
+    def _plan_next_search(self, now: int) -> None:
         settings = self._settings
         clean = now - self.onset - settings.span
         wait = max(int(clean * self._growth), settings.shortest_search - clean)
         wait = min(wait, 2 * _QUIET_SEARCH_GAP * settings.longest_search)
-        self._times[Look.SEARCH] = max(now + wait, self._for_failures.solvent_at)
+        self._times[Attempt.SEARCH] = max(now + wait, self._failure_budget.available_at)
 
     # With a signal.
 
     def signal_found(self, now: int, since: int, settled: bool) -> None:
         """Tracking has begun, on a signal that has been there from `since`."""
-        self._times, self.onset = dict.fromkeys(Look, NEVER), since
-        self._restarts = self._hints = self._hinted_rows = 0
-        self.reviewed(now, changed=True, settled=settled)
+        self._times, self.onset = dict.fromkeys(Attempt, NEVER), since
+        self._restarts = self._probe_hits = self._hit_length = 0
+        self.refit_done(now, changed=True, settled=settled)
 
     def locked(self) -> None:
         """The effort so far has paid off."""
-        self._for_failures.refill()
+        self._failure_budget.refill()
 
-    def reviewed(self, now: int, changed: bool, settled: bool, error: float = 0.0) -> None:
+    def refit_done(self, now: int, changed: bool, settled: bool, error: float = 0.0) -> None:
         """`settled` taps are at the finest criterion, so only a better delay could beat them."""
         settings, age = self._settings, now - self.onset
         young = changed if settled else age < settings.longest_search
         # A constellation that needs its decisions gets them as soon as there are rows enough.
         eager = young and settings.needs_carrier and not settled
         self._fruitless = 0 if changed or eager else self._fruitless + 1
-        least, most = self._errors_reviewed
-        self._errors_reviewed = (
+        least, most = self._errors_at_refits
+        self._errors_at_refits = (
             (math.inf, 0.0) if changed else (min(least, error), max(most, error))
         )
-        self._last_review, self._settled = now, settled
+        self._last_refit, self._settled = now, settled
         if eager:
             wait = int(age * self._growth)
         elif young:
-            wait = int(min(age, settings.rows(REFIT_PER_TAP)) * _EARLY_REFIT_GAP)
+            wait = int(min(age, settings.window_length(REFIT_PER_TAP)) * _EARLY_REFIT_GAP)
         else:
-            wait = NEVER if settled else self._review_gap(_LONGEST_ROUTINE_GAP)
-        self._times[Look.REVIEW] = now + wait
+            wait = NEVER if settled else self._refit_gap(_LONGEST_ROUTINE_GAP)
+        self._times[Attempt.REFIT] = now + wait
 
-    def review_soon(self, now: int, error: float) -> None:
+    def refit_soon(self, now: int, error: float) -> None:
         """Other taps may be better now. The review waits for a window's worth of rows."""
-        least, most = self._errors_reviewed
+        least, most = self._errors_at_refits
         if not least / ERROR_CHANGE < error < most * ERROR_CREEP:
             self._fruitless = 0
-        soonest = self._last_review + self._review_gap(_LONGEST_REFIT_GAP)
-        soonest = max(soonest, now + self._settings.rows(RESUMED_MEMORY))
-        if soonest < self._times[Look.REVIEW]:
-            self._times[Look.REVIEW], self._evidence_at = soonest, now
+        soonest = self._last_refit + self._refit_gap(_LONGEST_REFIT_GAP)
+        soonest = max(soonest, now + self._settings.window_length(RESUMED_MEMORY))
+        if soonest < self._times[Attempt.REFIT]:
+            self._times[Attempt.REFIT], self._evidence_at = soonest, now
 
-    def _review_gap(self, longest_searches: int) -> int:
-        gap = self._settings.rows(_REFIT_GAP_PER_TAP) << min(self._fruitless, 20)
+    def _refit_gap(self, longest_searches: int) -> int:
+        gap = self._settings.window_length(_REFIT_GAP_PER_TAP) << min(self._fruitless, 20)
         return min(gap, longest_searches * self._settings.longest_search)
 
-    def _review_rows(self, now: int, memory: int) -> int:
+    def _refit_length(self, now: int, memory: int) -> int:
         """A moving channel stands still only for about as long as the tracker remembers."""
-        settings, shortest = self._settings, self._settings.rows(_REFIT_GAP_PER_TAP)
+        settings, shortest = self._settings, self._settings.window_length(_REFIT_GAP_PER_TAP)
         rings = settings.alphabet.has_rings
-        longest = settings.longest_search if rings else settings.rows(REFIT_PER_TAP)
+        longest = settings.longest_search if rings else settings.window_length(REFIT_PER_TAP)
         if not self._settled:
             # Poor taps leave the memory no guide to the channel: try both lengths in turn.
-            return settings.rows(RESUMED_MEMORY) if self._fruitless % 2 else longest
-        rows = now - self._evidence_at if self._evidence_at > self._last_review else NEVER
-        return min(rows, max(3 * memory, shortest), longest)
+            return settings.window_length(RESUMED_MEMORY) if self._fruitless % 2 else longest
+        length = now - self._evidence_at if self._evidence_at > self._last_refit else NEVER
+        return min(length, max(3 * memory, shortest), longest)

@@ -31,43 +31,45 @@ class SlidingWindow:
     def __init__(self, stream: StreamFilter, monitor: Any) -> None:
         self._stream, self._monitor, self._settings = stream, monitor, stream.settings
         settings = self._settings
-        shortest = min(max(settings.rows(4), 2 * (settings.hop or 0)), settings.longest_search)
+        shortest = min(
+            max(settings.window_length(4), 2 * (settings.hop or 0)), settings.longest_search
+        )
         self._lengths = (settings.window or shortest, settings.window or settings.longest_search)
         self.memory, self.due = self._lengths[0], NEVER
-        self._rest = self._usable_from = self._hops = 0
+        self._pause = self._usable_from = self._hops = 0
         self._anchor, self._step_energy = stream.taps.copy(), 0.0
 
-    def start(self, now: int, rows: float, gain_only: bool, moving: bool) -> None:
-        """Follow on from taps that are as good as a fit to `rows` rows."""
-        self._resize(2 * rows)
+    def start(self, now: int, length: float, gain_only: bool, moving: bool) -> None:
+        """Follow on from taps that are as good as a fit to `length` rows."""
+        self._resize(2 * length)
         # Older rows have no carrier to go with these taps.
-        self._usable_from = now - min(int(rows), FREQUENCY_SPAN)
-        self.due, self._rest = now + self._hop, 0
+        self._usable_from = now - min(int(length), FREQUENCY_SPAN)
+        self.due, self._pause = now + self._hop, 0
 
-    def wake(self, now: int, moving: bool) -> None:
+    def resume(self, now: int, moving: bool) -> None:
         """The older part of the window may no longer tell of the input."""
         self._resize(self.memory // 2)
-        self._rest = 0
+        self._pause = 0
         self.due = self.due if self._settings.hop else now
 
     def solve(self) -> None:
         """Move the taps to the latest window, with no jump in phase."""
         stream, criterion = self._stream, int(self._monitor["criterion"])
-        now, end = stream.now, stream.row(stream.now)
-        rows = min(self.memory, stream.clean_rows - stream.offset)
-        rows = min(rows, now - self._usable_from) if criterion == DECISIONS else rows
+        now, end = stream.now, stream.index_of(stream.now)
+        length = min(self.memory, stream.clean_length - stream.offset)
+        length = min(length, now - self._usable_from) if criterion == DECISIONS else length
         if self._monitor["period"]:
             stream.clock["clean_from"] = now - stream.offset
         # Taps from a full window are better than any from a small part of one.
         elif (
-            2 * rows >= self.memory
-            and not (window := stream.window(rows, end=now - stream.offset)).silent
+            2 * length >= self.memory
+            and not (window := stream.window(length, end=now - stream.offset)).silent
         ):
             # One sweep keeps up only with short hops toward sharp targets.
             blunt = criterion == MODULUS and window.alphabet.has_rings
-            sweeps = 3 if blunt or 2 * self._hop > rows else 1
+            sweeps = 3 if blunt or 2 * self._hop > length else 1
             solution = window.solve(
-                stream.taps, criterion, sweeps, stream.carrier[end - rows : end]
+                stream.taps, criterion, sweeps, stream.carrier[end - length : end]
             )
             output = solution.output
             rotation, step = _distance(window, output, stream.taps)
@@ -78,10 +80,10 @@ class SlidingWindow:
 
     @property
     def _hop(self) -> int:
-        return self._settings.hop or self._rest or max(self.memory // _HOPS_PER_WINDOW, 1)
+        return self._settings.hop or self._pause or max(self.memory // _HOPS_PER_WINDOW, 1)
 
-    def _resize(self, rows: float) -> None:
-        self.memory, self._hops = int(min(max(rows, self._lengths[0]), self._lengths[1])), 0
+    def _resize(self, length: float) -> None:
+        self.memory, self._hops = int(min(max(length, self._lengths[0]), self._lengths[1])), 0
 
     def _judge(self, window: Window, output: np.ndarray, step: float, cost: float) -> None:
         """Once a window, weigh the distance covered against the steps that covered it."""
@@ -90,11 +92,11 @@ class SlidingWindow:
             self._anchor, self._step_energy = self._stream.taps.copy(), 0.0
             return
         self._step_energy += step
-        if self._rest:
+        if self._pause:
             # Solutions on separate windows differ by 2 p / n of the cost.
-            still = step < 4 * cost * window.num_taps / window.count
-            self._rest = min(self._rest * 3 // 2, LONGEST_PAUSE) if still else 0
-            self._hops = int(still)
+            is_static = step < 4 * cost * window.num_taps / window.count
+            self._pause = min(self._pause * 3 // 2, LONGEST_PAUSE) if is_static else 0
+            self._hops = int(is_static)
         elif hops >= max(round(self.memory / self._hop), 2):
             drift = (
                 (_distance(window, output, self._anchor)[1] - self._step_energy) * hops / (hops - 1)
@@ -103,7 +105,7 @@ class SlidingWindow:
                 self._step_energy - drift / hops, 0.05 * self._step_energy, 2e-3 * cost + 1e-7
             )
             ratio = _BEST_DRIFT * noise / max(drift, 0.05 * noise)
-            self._rest = self.memory if ratio > 2 and self.memory == self._lengths[1] else 0
+            self._pause = self.memory if ratio > 2 and self.memory == self._lengths[1] else 0
             # Lag grows with the window's square and noise falls with its length.
             self._resize(self.memory * min(max(ratio ** (1 / 3), 0.5), 1.4))
 

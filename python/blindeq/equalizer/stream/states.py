@@ -40,7 +40,7 @@ class Event(IntEnum):
     INPUT_CHANGED = 5  # with the taps held, something new has begun
     ERROR_CHANGED = 6  # while tracking, it rose or fell by more than chance
     # From the tracker.
-    TAPS_OUTGROWN = 7  # a sign of a better delay, of DC, or of echoes that a bypass leaves
+    REFIT_NEEDED = 7  # a sign of a better delay, of DC, or of echoes that a bypass leaves
     # From a search.
     FOUND = 8  # taps for a signal whose timing owes nothing to the output so far
     REFITTED = 9  # taps that carry on the locked output's timing

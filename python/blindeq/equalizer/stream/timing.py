@@ -43,8 +43,8 @@ def place(
     """Return where a finding goes, or None if it would cost a slip that it is not worth."""
     settings, best = stream.settings, finding.solution
     afresh = Placement(settings.delay + channel.strongest_lag(), False)
-    likeness = _CORRELATION_WHILE_TRACKING if tracking else _CORRELATION_AFTER_DISTURBANCE
-    wanted = _continuing_offset(stream, best.taps, likeness) if keep_timing else None
+    least_correlation = _CORRELATION_WHILE_TRACKING if tracking else _CORRELATION_AFTER_DISTURBANCE
+    wanted = _continuing_offset(stream, best.taps, least_correlation) if keep_timing else None
     if wanted is None:
         return afresh
     if 0 <= wanted <= settings.max_offset:
@@ -62,11 +62,13 @@ def place(
     return afresh._replace(continues=True, slips=True)
 
 
-def _continuing_offset(stream: StreamFilter, taps: np.ndarray, likeness: float) -> int | None:
+def _continuing_offset(
+    stream: StreamFilter, taps: np.ndarray, least_correlation: float
+) -> int | None:
     """Return where `taps` must sit to carry on the output's timing, if they show its symbols."""
-    rows = max(stream.clean_rows, BLOCK)
-    reach = min(stream.settings.delay + MARGIN, rows // 2)
-    rows = min(rows, 4 * reach + PHASE_MATCH_LENGTH)
-    new, old = (stream.output_of(each, 0, rows) for each in (taps, stream.taps))
-    lag = lag_between(new, old, reach, likeness)
+    length = max(stream.clean_length, BLOCK)
+    reach = min(stream.settings.delay + MARGIN, length // 2)
+    length = min(length, 4 * reach + PHASE_MATCH_LENGTH)
+    new, old = (stream.output_of(each, 0, length) for each in (taps, stream.taps))
+    lag = lag_between(new, old, reach, least_correlation)
     return None if lag is None else stream.offset - lag

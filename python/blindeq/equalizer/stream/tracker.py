@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import add_scaled, correlate, filter_rows, total
+from blindeq.dsp.fir import add_scaled, apply_taps, correlate, total
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.simd import LANES, if_less, lane_sum, load, load_real, store, zeros
 from blindeq.dsp.whitening import covariance, find_directions
@@ -82,7 +82,7 @@ TRACKER = np.dtype(
         ("loading", np.float64),  # as a share of the input's power
         ("gain_only", np.bool_),  # no equalizer is best: the one tap only keeps the level
         ("block", np.int64),  # rows
-        ("rest", np.int64),  # symbols skipped between blocks
+        ("pause", np.int64),  # symbols skipped between blocks
         ("next_update", np.int64),
         ("next_whitening", np.int64),
         ("inverse_scale", np.float64),  # of R^-1 as it is stored; 0 until there is one
@@ -127,26 +127,26 @@ class Tracker(NamedTuple):
         """When Python must next step in: this tracker runs inside the stream's kernel."""
         return NEVER
 
-    def start(self, now: int, rows: float, gain_only: bool, moving: bool) -> None:
-        """Follow on from taps as good as a fit to `rows` rows. `moving` is said of the channel."""
+    def start(self, now: int, length: float, gain_only: bool, moving: bool) -> None:
+        """Follow on from taps as good as a fit to `length` rows. `moving` is said of the channel."""
         state = self.state
         self.vectors[:] = 0
         state["momentum_energy"] = state["chance_energy"] = 0
         state["error_sum"] = state["error_energy"] = 0
         state["gain_only"], state["gain_block"], state["inverse_scale"] = gain_only, BLOCK, 0
-        self._remember(now, rows, moving)
+        self._remember(now, length, moving)
 
-    def wake(self, now: int, moving: bool) -> None:
+    def resume(self, now: int, moving: bool) -> None:
         """End any rest, and let go of the distant past, which may no longer tell of the input."""
-        rows = RESUMED_MEMORY * max(self.loading.size, FEWEST_TAPS)
-        if self.memory > rows or self.state["rest"]:
-            self._remember(now, rows, moving)
+        length = RESUMED_MEMORY * max(self.loading.size, FEWEST_TAPS)
+        if self.memory > length or self.state["pause"]:
+            self._remember(now, length, moving)
 
-    def _remember(self, now: int, rows: float, moving: bool) -> None:
+    def _remember(self, now: int, length: float, moving: bool) -> None:
         state, prior = self.state, _MOVING_PRIOR if moving else _STATIC_PRIOR
-        state["tap_variance"], state["cross_variance"] = 1 / rows, 0
-        state["slope_variance"] = 1 / rows / (prior * rows) ** 2
-        state["rest"], state["next_update"], state["next_whitening"] = 0, now, now
+        state["tap_variance"], state["cross_variance"] = 1 / length, 0
+        state["slope_variance"] = 1 / length / (prior * length) ** 2
+        state["pause"], state["next_update"], state["next_whitening"] = 0, now, now
 
 
 def new_tracker(settings: Settings) -> Tracker:
@@ -155,7 +155,7 @@ def new_tracker(settings: Settings) -> Tracker:
     stride = -(-size // 16) * 16
     state = np.zeros(1, TRACKER)[0]
     state["tap_variance"], state["block"], state["next_update"] = (
-        1 / settings.rows(12),
+        1 / settings.window_length(12),
         BLOCK,
         NEVER,
     )
@@ -173,8 +173,8 @@ def new_tracker(settings: Settings) -> Tracker:
 @stream_kernel
 def _times_matrix(tracker: Tracker, vector: np.ndarray, matrix: int, result: np.ndarray) -> None:
     product, zero = tracker.product, int64(0)
-    rows = tracker.matrices[matrix]
-    filter_rows(rows, tracker.row_starts, vector, zero, product.shape[1], product, zero)
+    stored = tracker.matrices[matrix]
+    apply_taps(stored, tracker.row_starts, vector, zero, product.shape[1], product, zero)
     for i in range(result.size):
         result[i] = complex(product[0, i], product[1, i])
 
@@ -202,13 +202,13 @@ def whiten(tracker: Tracker, signals: Signals) -> None:
     state, clock, size = tracker.record[0], signals.clock[0], signals.taps.size
     per_tap, memory = max(size, FEWEST_TAPS), 1 / state.tap_variance
     gap = int(memory * max(memory / (_WHITENING_MEMORY * per_tap), 1.0))
-    rows = int(min(max(2 * memory, 4.0 * per_tap), _WHITENING_PER_TAP * per_tap))
-    rows = min(rows, clock.now - clock.clean_from - clock.span)
-    if rows < 4 * size:
+    length = int(min(max(2 * memory, 4.0 * per_tap), _WHITENING_PER_TAP * per_tap))
+    length = min(length, clock.now - clock.clean_from - clock.span)
+    if length < 4 * size:
         return
     lower, directions, matrices = tracker.factors[0], tracker.factors[1], tracker.matrices
-    first = clock.now - clock.origin - rows
-    covariance(signals.samples, signals.tap_offsets, clock.columns, first, rows, lower)
+    first = clock.now - clock.origin - length
+    covariance(signals.samples, signals.tap_offsets, clock.columns, first, length, lower)
     if not find_directions(lower, clock.inputs, state.loading, tracker.loading, directions):
         return
     level, stride = 0.0, tracker.product.shape[1]
@@ -229,7 +229,7 @@ def whiten(tracker: Tracker, signals: Signals) -> None:
                 direction.real,
                 -direction.imag,
             )
-    state.inverse_scale, state.next_whitening = 1 / level, clock.now + min(4 * rows, gap)
+    state.inverse_scale, state.next_whitening = 1 / level, clock.now + min(4 * length, gap)
 
 
 @stream_kernel
@@ -287,13 +287,13 @@ def follow_gain(
 
 
 @stream_kernel
-def _plan_rest(state: Any, now: int, may_rest: bool) -> int:
+def _plan_pause(state: Any, now: int, may_pause: bool) -> int:
     """Return the symbols to skip before the next block that is learnt from."""
-    longer = min(state.rest + state.rest // 4 + LONGEST_BLOCK, LONGEST_PAUSE)
-    state.rest = longer if may_rest else state.rest // 2
-    rest = state.rest // state.block * state.block
-    state.next_update = now + rest + 1
-    return rest
+    longer = min(state.pause + state.pause // 4 + LONGEST_BLOCK, LONGEST_PAUSE)
+    state.pause = longer if may_pause else state.pause // 2
+    pause = state.pause // state.block * state.block
+    state.next_update = now + pause + 1
+    return pause
 
 
 @stream_kernel
@@ -340,7 +340,7 @@ def _newton_step(
         gradient[i] = product * (1 / (curvature * count))
     precondition(tracker, gradient, step)
     energy = _inner(gradient, step).real
-    filter_rows(signals.samples, signals.tap_offsets, step, first, count, errors, zero)
+    apply_taps(signals.samples, signals.tap_offsets, step, first, count, errors, zero)
     return energy, correlate(errors, zero, errors, zero, count).real / (count * energy)
 
 
@@ -387,15 +387,15 @@ def update(
     _add_scaled(momentum, leak, step, 1 + 0j)
     # Noise alone gives a step the share taps / count of the error.
     by_chance = max(taps.size, FEWEST_TAPS) * error_energy / (count * _curvature(monitor)) ** 2
-    surprised = state.rest > 0 and energy > _SIGNIFICANT_STEP * by_chance
-    if surprised:
-        state.rest, agreement = 0, 1.0
+    has_moved = state.pause > 0 and energy > _SIGNIFICANT_STEP * by_chance
+    if has_moved:
+        state.pause, agreement = 0, 1.0
     if state.gain_only:
-        _plan_rest(state, clock.now, True)
+        _plan_pause(state, clock.now, True)
         if state.momentum_energy <= _WORTH_EQUALIZING * state.chance_energy:
             return _shows_dc(state)
         # A review must judge whether there is a channel to undo.
-        state.rest, state.momentum_energy = 0, 0.0
+        state.pause, state.momentum_energy = 0, 0.0
         _add_scaled(momentum, 0.0, step, 0j)
         return True
 
@@ -411,7 +411,7 @@ def update(
     )
     state.slope_variance = state.slope_variance * shrink**3 - slope_gain * cross_variance
     ample = count * largest > gain * AMPLE_MEMORY
-    time = _plan_rest(state, clock.now, ample) + 0.5 * (count + state.block)
+    time = _plan_pause(state, clock.now, ample) + 0.5 * (count + state.block)
     state.tap_variance = gain / count + time * (
         2 * slope_gain / count + time * state.slope_variance
     )
@@ -424,8 +424,8 @@ def update(
     at, scale = clock.now - clock.origin - count, -1 / (count * max(monitor.power, 1.0))
     _add_scaled(step, 1.0, taps, scale * correlate(errors, zero, signals.output, at, count))
     _add_scaled(slope, 1.0, step, complex(caution * slope_gain))
-    filter_rows(signals.samples, signals.tap_offsets, slope, at - clock.offset, count, errors, zero)
+    apply_taps(signals.samples, signals.tap_offsets, slope, at - clock.offset, count, errors, zero)
     _add_scaled(slope, 1.0, taps, scale * correlate(errors, zero, signals.output, at, count))
     _add_scaled(taps, 1.0, step, complex(caution * gain))
     _add_scaled(taps, 1.0, slope, complex(time))
-    return _shows_dc(state) or surprised
+    return _shows_dc(state) or has_moved

@@ -85,7 +85,7 @@ class TrackingFilter(Stage):
 
     def _undisturbed_output(self) -> np.ndarray:
         stream = self.stream.filter
-        count = min(stream.clean_rows, self._settings.longest_search) - self.delay
+        count = min(stream.clean_length, self._settings.longest_search) - self.delay
         return stream.stored_output(max(count, 0))
 
     def _status(self) -> tuple[bool, int, int]:

@@ -182,13 +182,13 @@ def longest_bursts(samples: np.ndarray, sps: float) -> list[tuple[int, int]]:
         runs = np.array([[0, samples.size]])
     else:
         runs = runs + np.array([1, -1]) * (span // 2)
-    pieces: list[tuple[int, int]] = []
+    chunks: list[tuple[int, int]] = []
     for first, end in runs[np.diff(runs)[:, 0] >= _SHORTEST_BURST]:
         edges = np.linspace(first, end, 1 - (first - end) // _LONGEST_BURST).astype(int).tolist()
-        pieces += itertools.pairwise(edges)
-    if not pieces:
+        chunks += itertools.pairwise(edges)
+    if not chunks:
         return []
-    pieces.sort(key=lambda piece: -np.sqrt(level[piece[0] : piece[1]]).sum())
-    lengths = np.diff(pieces[:_MOST_BURSTS])[:, 0]
+    chunks.sort(key=lambda chunk: -np.sqrt(level[chunk[0] : chunk[1]]).sum())
+    lengths = np.diff(chunks[:_MOST_BURSTS])[:, 0]
     wanted = (np.cumsum(lengths) - lengths < _MOST_SAMPLES) & (lengths >= lengths[0] / 4)
-    return [pieces[index] for index in np.flatnonzero(wanted)]
+    return [chunks[index] for index in np.flatnonzero(wanted)]

@@ -42,6 +42,8 @@ def steadied_envelope(burst: np.ndarray) -> Envelope:
     inverse, output = np.linalg.solve(gram, rows.conj().T), rows[:, rows.shape[1] // 2]
     for _ in range(_ROUNDS):
         output = rows @ (inverse @ (output / (np.abs(output) + 1e-9)))
-    turns = np.angle(output[1:] * output[:-1].conj())
-    kurtosis = float(np.mean((turns - turns.mean()) ** 4) / (turns.var() ** 2 + 1e-30))
+    frequencies = np.angle(output[1:] * output[:-1].conj())
+    kurtosis = float(
+        np.mean((frequencies - frequencies.mean()) ** 4) / (frequencies.var() ** 2 + 1e-30)
+    )
     return Envelope(dispersion_of(output), kurtosis)

@@ -13,9 +13,9 @@ _RING = np.exp(2j * np.pi * np.arange(48) / 48)  # stands for "cm"
 _ROUNDS = 6
 _LEAST_VARIANCE = 1e-4  # Below -40 dB, what is left is not noise.
 _OUTLIERS = 0.01  # the share of symbols that may be anything, such as clicks
-_CLEAR, _LEGIBLE = 0.97, 0.8
+_CLEAR, _OPEN_EYE = 0.97, 0.8
 # QPSK scores up to 0.25 on QAM, 0.4 at a wrong rate, and 0.6 on itself at 8 dB.
-_LEGIBLE_SCORE, _PROVING_SCORE = 0.32, 0.6
+_OPEN_EYE_SCORE, _PROVING_SCORE = 0.32, 0.6
 _THIN_RING = 0.5  # the score of a ring about 12 dB above the noise
 _SYMBOLS_PER_TAP, _FEWEST_TAPS = 16, 5
 
@@ -53,11 +53,11 @@ class Fit(NamedTuple):
         return self.clarity > _CLEAR and self.proves_rate
 
     @property
-    def is_legible(self) -> bool:
+    def has_open_eye(self) -> bool:
         """Whether the symbols form clusters, or for "cm" a ring."""
         if self.name == "cm":
             return self.clustering > _THIN_RING
-        return self.clarity > _LEGIBLE and self.clustering > _LEGIBLE_SCORE
+        return self.clarity > _OPEN_EYE and self.clustering > _OPEN_EYE_SCORE
 
     @property
     def proves_rate(self) -> bool:
@@ -70,7 +70,7 @@ def ranked_fits(
 ) -> list[Fit]:
     """Equalize for each of `names`, which go from few points to many. Return the best fit first."""
     fits: list[Fit] = []
-    for name in _in_turn(names, trial.expected):
+    for name in _trial_order(names, trial.expected):
         fits.append(_fit(bursts, sps, name, trial.num_taps))
         # One more after a clear fit gives it a rival to be measured against.
         if len(fits) > 1 and fits[-2].is_clear and lead(fits[-2], fits[-1]) > 0:
@@ -78,7 +78,7 @@ def ranked_fits(
     return sorted(fits, key=lambda fit: -fit.scores.mean())
 
 
-def _in_turn(names: Sequence[str], expected: str | None) -> list[str]:
+def _trial_order(names: Sequence[str], expected: str | None) -> list[str]:
     """Put the expected name and those of as many points straight after the first."""
     if expected is None or expected not in names:
         return list(names)

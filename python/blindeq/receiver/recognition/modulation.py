@@ -18,9 +18,9 @@ _FEW_POINTS = "bpsk", "qpsk", "pam4", "8psk"
 _NAMES = *_FEW_POINTS, "16qam", "16apsk", "32qam", "32apsk", "64qam", "256qam", "cm"
 # Nats a symbol over Gaussian noise. Taps that are fitted to noise gain up to half as much.
 _LEAST_SCORE, _LEAST_LEAD = 0.04, 5.0
-_KEYED_TONE = 0.2, 0.8  # OOK has half of its power in the carrier, until echoes change that.
+_OOK_TONE = 0.2, 0.8  # OOK has half of its power in the carrier, until echoes change that.
 _ANY_CARRIER = 2.1  # a rate at which every line of the square counts as near the centre
-_SURELY_KEYED = 0.12  # dispersion. No filter takes pulse-shaped QPSK below 0.14.
+_SURELY_FSK = 0.12  # dispersion. No filter takes pulse-shaped QPSK below 0.14.
 _SURE_STEP = 0.25  # how far the points' turning may be from none, or from a whole step
 
 
@@ -43,8 +43,8 @@ def modulation_at(waveform: Waveform, rate: float, trial: Trial) -> Modulation |
         return None
     centre = waveform.centre(rate)
     carrier = real_carrier(waveform.lines, centre, rate)
-    if waveform.is_keyed or (carrier is None and waveform.envelope.is_smooth):
-        is_sure = waveform.is_keyed or waveform.envelope.dispersion < _SURELY_KEYED
+    if waveform.is_fsk or (carrier is None and waveform.envelope.is_smooth):
+        is_sure = waveform.is_fsk or waveform.envelope.dispersion < _SURELY_FSK
         return Modulation("cm", 0.0, CERTAIN if is_sure else PROBABLE)
     carrier = centre if carrier is None else carrier
     found = _best_fit(
@@ -58,10 +58,10 @@ def unshaped_modulation(burst: np.ndarray, trial: Trial) -> Modulation | None:
     burst, tone = without_tone(burst[max(0, burst.size - MOST_SYMBOLS) // 2 :][:MOST_SYMBOLS])
     lines = square_lines(burst)
     carrier = real_carrier(lines, 0.0, rate=_ANY_CARRIER)
-    still = burst * np.exp(-2j * np.pi * (carrier or 0) * np.arange(burst.size))
-    found = _best_fit([still], 1, _names(lines), trial, tone)
+    centred = burst * np.exp(-2j * np.pi * (carrier or 0) * np.arange(burst.size))
+    found = _best_fit([centred], 1, _names(lines), trial, tone)
     if found and found.name == "bpsk":
-        return _plain_or_turning(found, "pi/2-bpsk", 4 * abs(carrier or 0))
+        return _plain_or_rotating(found, "pi/2-bpsk", 4 * abs(carrier or 0))
     return found
 
 
@@ -79,20 +79,22 @@ def _best_fit(
     if best.clustering < _LEAST_SCORE or lead(best) < _LEAST_LEAD:
         return None
     # Where the eye is closed, the best fit says more of the equalizer than of the signal.
-    found = Modulation(best.name, 0.0, lead(best, rival) * best.is_legible, rival.name, tuple(fits))
-    if found.name == "bpsk" and _KEYED_TONE[0] < tone < _KEYED_TONE[1]:
+    found = Modulation(
+        best.name, 0.0, lead(best, rival) * best.has_open_eye, rival.name, tuple(fits)
+    )
+    if found.name == "bpsk" and _OOK_TONE[0] < tone < _OOK_TONE[1]:
         return found._replace(name="ook")
     if found.name == "qpsk":
-        return _plain_or_turning(found, "pi/4-dqpsk", 8 * abs(best.carrier_offset))
+        return _plain_or_rotating(found, "pi/4-dqpsk", 8 * abs(best.carrier_offset))
     return found
 
 
-def _plain_or_turning(plain: Modulation, turning: str, steps: float) -> Modulation:
+def _plain_or_rotating(plain: Modulation, rotating: str, steps: float) -> Modulation:
     """Choose between a constellation and its form that turns by a step each symbol.
 
     They differ only in where the band lies: `steps` is how fast the points turn against its centre.
     """
-    name, rival = (turning, plain.name) if steps > 0.5 else (plain.name, turning)
+    name, rival = (rotating, plain.name) if steps > 0.5 else (plain.name, rotating)
     if abs(steps - round(steps)) > _SURE_STEP and plain.lead > PROBABLE:
         return plain._replace(name=name, lead=PROBABLE, rival=rival)
     return plain._replace(name=name)

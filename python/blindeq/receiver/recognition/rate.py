@@ -22,7 +22,7 @@ _LAGS = 0, 2, 4, 7, 11
 # A linear signal's rate over its band's core: 2/3 for square pulses, more where echoes tilt it.
 _LEAST_RATE = 0.45
 _LEAST_SPS = 1.1  # Resampling leaves lines of its own near the sample rate.
-_FAINT, _STEEP_BAND = 9.0, 0.8  # evidence, and the rate over the band's width
+_WEAK_EVIDENCE, _STEEP_BAND = 9.0, 0.8  # evidence, and the rate over the band's width
 _COMPARABLE = 1 / 3  # in evidence
 _SAME_RATE = 4e-3
 
@@ -41,13 +41,13 @@ def candidate_rates(baseband: Baseband, may_be_fsk: bool) -> list[Rate]:
     linear = _fundamentals(_power_lines(baseband), lowest, highest)
     slowest = FEWEST_SYMBOLS / sum(burst.size for burst in baseband.bursts)
     changes = _discriminator_lines(baseband) if may_be_fsk else []
-    keyed = _fundamentals(changes, max(slowest, lowest / 40), highest)
+    fsk = _fundamentals(changes, max(slowest, lowest / 40), highest)
     # A discriminator's harmonics alias, so a line that faster ones far outweigh is no clock.
-    for line in keyed[:1]:
+    for line in fsk[:1]:
         faster = [other.evidence for other in changes if abs(other.frequency) > line.frequency]
-        keyed = keyed if line.evidence >= _COMPARABLE * max(faster, default=0) else []
+        fsk = fsk if line.evidence >= _COMPARABLE * max(faster, default=0) else []
     rates: list[Rate] = []
-    for line in keyed[:1] + linear[:2]:
+    for line in fsk[:1] + linear[:2]:
         sps = step / line.frequency
         same = [k for k, rate in enumerate(rates) if abs(rate.sps / sps - 1) < _SAME_RATE]
         if not same and sps > _LEAST_SPS:
@@ -57,10 +57,10 @@ def candidate_rates(baseband: Baseband, may_be_fsk: bool) -> list[Rate]:
     return rates
 
 
-def faint_rates(baseband: Baseband) -> list[Rate]:
+def weak_line_rates(baseband: Baseband) -> list[Rate]:
     """Return lines that may be chance, but lie where a small roll-off puts a faint one."""
     width = baseband.band.width * baseband.step
-    lines = _fundamentals(_power_lines(baseband, _FAINT), _STEEP_BAND * width, width)
+    lines = _fundamentals(_power_lines(baseband, _WEAK_EVIDENCE), _STEEP_BAND * width, width)
     rates = [Rate(baseband.step / line.frequency, line.evidence) for line in lines[:2]]
     return [rate for rate in rates if rate.sps > _LEAST_SPS]
 
@@ -80,13 +80,15 @@ def _power_lines(baseband: Baseband, least: float = SIGNIFICANT) -> list[Line]:
 
 
 def _discriminator_lines(baseband: Baseband) -> list[Line]:
-    turns = [np.angle(now * before.conj()) for now, before in delayed_pairs(baseband.bursts, 1)]
+    frequencies = [
+        np.angle(now * before.conj()) for now, before in delayed_pairs(baseband.bursts, 1)
+    ]
     # In a gap, the discriminator gives loud noise.
     weights = [np.minimum(2 * np.abs(burst[1:]) ** 2, 1) for burst in baseband.bursts]
     lines = []
     # The wider the deviation, the more samples a symbol has, and the more noise they hold.
     for span in 1, 3, 9:
-        smooth = [ndimage.gaussian_filter1d(turn, span * 0.7, order=1) for turn in turns]
+        smooth = [ndimage.gaussian_filter1d(each, span * 0.7, order=1) for each in frequencies]
         lines += find_lines(
             [np.abs(each) * weight for each, weight in zip(smooth, weights, strict=True)]
         )

@@ -10,7 +10,7 @@ from scipy import ndimage
 from blindeq.receiver.recognition.band import isolated, longest_bursts
 from blindeq.receiver.recognition.fit import Trial
 from blindeq.receiver.recognition.modulation import Modulation, modulation_at, unshaped_modulation
-from blindeq.receiver.recognition.rate import Rate, candidate_rates, faint_rates
+from blindeq.receiver.recognition.rate import Rate, candidate_rates, weak_line_rates
 from blindeq.receiver.recognition.square import find_stagger, square_lines
 from blindeq.receiver.recognition.stagger import staggered_name
 from blindeq.receiver.recognition.waveform import Waveform
@@ -65,7 +65,7 @@ def recognise(
     has_guard = 0 < baseband.band.noise < _GUARD_LEVEL * np.mean(np.abs(samples) ** 2)
     rates = []
     if waveform.stagger or sps is None:
-        rates = candidate_rates(baseband, waveform.is_keyed or waveform.envelope.is_smooth)
+        rates = candidate_rates(baseband, waveform.is_fsk or waveform.envelope.is_smooth)
     tries = [partial(_shaped, waveform, rates, sps, trial)]
     if may_be_unshaped:
         tries.insert(1 if has_guard or rates else 0, partial(_if_unshaped, samples, carrier, trial))
@@ -127,7 +127,7 @@ def _shaped(
     for rate in [Rate(given, 0.0)] if given else rates:
         if found := modulation_at(waveform, step / rate.sps, trial):
             return outcome(rate, found)
-    for rate in [] if given or rates else faint_rates(baseband):
+    for rate in [] if given or rates else weak_line_rates(baseband):
         found = modulation_at(waveform, step / rate.sps, trial)
         if found and _is_proven(found):
             return outcome(rate, found)

@@ -17,13 +17,13 @@ _BINS = 128
 # The spectrum at half the rails' rate from the carrier, over that in the middle: 0.5 for
 # pi/2-BPSK, 0.11 for MSK and 0 for OQPSK.
 _FULL_BAND = 0.24
-_TURNING_LINE = 0.33  # pi/2-BPSK has 0.5 or more. Unscrambled bytes in QPSK give a weaker pair.
+_ROTATING_LINE = 0.33  # pi/2-BPSK has 0.5 or more. Unscrambled bytes in QPSK give a weaker pair.
 _SIDELOBE = 0.015  # OQPSK with square pulses has 0.045 where MSK has its null.
 
 
 def staggered_name(waveform: Waveform, stagger: Stagger, clock: float | None) -> str | None:
     """Return the modulation that a pair of lines means, given the likeliest clock line's rate."""
-    if not _rails_take_turns(waveform, stagger, clock):
+    if not _rails_alternate(waveform, stagger, clock):
         return None
     power = spectrum(waveform.bursts[0], _BINS) - waveform.baseband.noise_density
     away = np.abs(fft.fftfreq(_BINS) - stagger.carrier) / stagger.spacing
@@ -33,8 +33,8 @@ def staggered_name(waveform: Waveform, stagger: Stagger, clock: float | None) ->
     )
     if beyond > max(2 * edge, _SIDELOBE * middle):
         return "oqpsk"
-    if edge > _FULL_BAND * middle and not waveform.is_keyed:
-        is_strong = any(line.amplitude > _TURNING_LINE for line in waveform.lines)
+    if edge > _FULL_BAND * middle and not waveform.is_fsk:
+        is_strong = any(line.amplitude > _ROTATING_LINE for line in waveform.lines)
         return "pi/2-bpsk" if is_strong else None
     # Root-raised-cosine OQPSK is never wider than its rails' rate, and MSK always is.
     envelope = waveform.envelope
@@ -42,7 +42,7 @@ def staggered_name(waveform: Waveform, stagger: Stagger, clock: float | None) ->
     return "cm" if is_msk or envelope.is_constant else "oqpsk"
 
 
-def _rails_take_turns(waveform: Waveform, stagger: Stagger, clock: float | None) -> bool:
+def _rails_alternate(waveform: Waveform, stagger: Stagger, clock: float | None) -> bool:
     """Say whether a pair of lines in the square is not just two of BPSK's three, or FSK's tones."""
     baseband = waveform.baseband
     if stagger.spacing < _LEAST_SPACING * baseband.band.core * baseband.step:
@@ -51,4 +51,4 @@ def _rails_take_turns(waveform: Waveform, stagger: Stagger, clock: float | None)
         return True
     if clock < (1 - MAX_RATE_ERROR) * stagger.spacing:
         return False
-    return waveform.is_keyed or line_near(waveform.lines, waveform.centre(clock), clock) is None
+    return waveform.is_fsk or line_near(waveform.lines, waveform.centre(clock), clock) is None

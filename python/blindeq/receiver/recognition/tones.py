@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-_LEAST_TONE, _KEYED_TONES = 0.03, 0.3  # shares of the power
+_LEAST_TONE, _FSK_TONES = 0.03, 0.3  # shares of the power
 _TONE_SAMPLES = 1024  # over which a tone's phase is followed
 
 
@@ -22,9 +22,9 @@ class Tones(NamedTuple):
         return self.share > _LEAST_TONE and self.next_share < _LEAST_TONE * self.share
 
     @property
-    def are_keyed(self) -> bool:
+    def are_fsk(self) -> bool:
         """Binary FSK with a whole modulation index has half of its power in two tones."""
-        return not self.is_one and self.share + self.next_share > _KEYED_TONES
+        return not self.is_one and self.share + self.next_share > _FSK_TONES
 
 
 def find_tones(burst: np.ndarray) -> Tones:
@@ -41,7 +41,7 @@ def without_tone(burst: np.ndarray) -> tuple[np.ndarray, float]:
     tones = find_tones(burst)
     if not tones.is_one:
         return burst, 0.0
-    turns = np.exp(2j * np.pi * tones.frequency * np.arange(burst.size))
-    tone = ndimage.uniform_filter1d(burst * turns.conj(), _TONE_SAMPLES) * turns
+    phasors = np.exp(2j * np.pi * tones.frequency * np.arange(burst.size))
+    tone = ndimage.uniform_filter1d(burst * phasors.conj(), _TONE_SAMPLES) * phasors
     rest = (burst - tone).astype(np.complex64)
     return rest / (rest.std() + np.float32(1e-9)), float(np.mean(np.abs(tone) ** 2))

@@ -22,7 +22,7 @@ class Waveform:
     """bursts: the best few, less a lone tone and the carrier's drift.
     tone: that tone's share of the power.
     lines, stagger: those of the signal's square.
-    is_keyed: the signal is plainly FSK.
+    is_fsk: the signal is plainly FSK.
     """
 
     def __init__(self, baseband: Baseband) -> None:
@@ -31,7 +31,7 @@ class Waveform:
         self.bursts, self.tone = [without_drift(burst) for burst, _ in stripped], stripped[0][1]
         self.envelope = steadied_envelope(baseband.bursts[0])
         is_plain_fsk = baseband.is_steady and self.envelope.is_smooth
-        self.is_keyed = is_plain_fsk or find_tones(baseband.bursts[0]).are_keyed
+        self.is_fsk = is_plain_fsk or find_tones(baseband.bursts[0]).are_fsk
         self.lines = square_lines(self.bursts[0])
         self.stagger = find_stagger(self.lines)
 
@@ -65,8 +65,8 @@ def _centre(bursts: list[np.ndarray]) -> float:
         upper, lower = np.split(fft.fft(frames * np.hanning(size)), 2, axis=1)
         powers = np.sum(np.abs(upper) ** 2, axis=0) * np.sum(np.abs(lower) ** 2, axis=0)
         coherence += np.abs(np.sum(upper * lower.conj(), axis=0)) ** 2 / (powers + 1e-30)
-    turns = np.exp(2j * np.pi * np.arange(size // 2) / (size // 2))
-    resultant = -np.sum(coherence * turns)
+    phasors = np.exp(2j * np.pi * np.arange(size // 2) / (size // 2))
+    resultant = -np.sum(coherence * phasors)
     by_chance = sum(size**1.5 / 2 / burst.size for burst in bursts)
     centre = float(np.angle(resultant) / (2 * np.pi))
     return centre if abs(resultant) > 3 * by_chance and abs(centre) < _FARTHEST_CENTRE else 0.0

@@ -21,15 +21,15 @@ REFIT_PER_TAP = 32
 _STUCK = 1.4
 
 
-def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, rows: int, effort: Effort) -> bool:
+def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, length: int, effort: Effort) -> bool:
     """Return whether the tracker matches the Wiener equalizer of its own decisions' channel.
 
     That takes a quarter of a search's time, and spares most reviews the search.
     """
-    rows = min(rows, stream.clean_rows - stream.offset)
-    if monitor["criterion"] != DECISIONS or rows < stream.settings.shortest_search:
+    length = min(length, stream.clean_length - stream.offset)
+    if monitor["criterion"] != DECISIONS or length < stream.settings.shortest_search:
         return False
-    window, solution = stream.decided(rows, effort)
+    window, solution = stream.decided(length, effort)
     if window.silent:
         return True
     channel = channel_of(window, solution)
@@ -58,23 +58,23 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
         return False
     if window.is_anchored and monitor["narrowband"]:
         return bool(error > max(ERROR_JUMP * expected, SMALL_ERROR))
-    short = window.count < min(memory, settings.rows(REFIT_PER_TAP))
+    short = window.count < min(memory, settings.window_length(REFIT_PER_TAP))
     if short and best.criterion == MODULUS and not window.is_anchored:
         # So few rows cannot judge taps from many more, unless those are far behind the channel.
         return bool(error > ERROR_CHANGE * expected and best.fitted)
     if np.any(window.dc != stream.dc) or finding.is_bypass != stream.is_bypassed:
         return True
-    moving = memory < settings.rows(AMPLE_MEMORY / 2) and not settings.slides
+    moving = memory < settings.window_length(AMPLE_MEMORY / 2) and not settings.slides
     if best.criterion > criterion and (settings.needs_carrier or moving):
         return True
     if not best.fitted or incumbent is None or incumbent.criterion < best.criterion:
         return best.fitted
     if best.criterion == criterion and error > _STUCK * expected and not settings.slides:
         return True
-    luck = chance_gain(window, incumbent)
+    margin = chance_gain(window, incumbent)
     if moving and settings.sps > 1 and has_less_noise_gain(best.taps, stream.taps):
-        return best.cost < (1 + luck) * incumbent.cost
-    return best.cost < (1 - luck) * incumbent.cost - 1e-5
+        return best.cost < (1 + margin) * incumbent.cost
+    return best.cost < (1 - margin) * incumbent.cost - 1e-5
 
 
 def is_settled(finding: Finding) -> bool:

@@ -9,16 +9,16 @@ from blindeq.equalizer.array.finder import DistinctFinder
 from blindeq.equalizer.framing.training import can_train, input_finder, train
 from blindeq.equalizer.framing.word import LONGEST_USED, word_of
 from blindeq.equalizer.modulations.rail_record import fit_rail
-from blindeq.equalizer.offline.still import StillFit, StillRecord, TrainedStart
+from blindeq.equalizer.offline.static import StaticFit, StaticRecord, TrainedStart
 from blindeq.equalizer.segment import Segment
 from blindeq.equalizer.settings import Settings
 
 _WORDS_TRIED = 3
 
 
-def still_outputs(samples: np.ndarray, settings: Settings) -> list[Segment]:
+def static_outputs(samples: np.ndarray, settings: Settings) -> list[Segment]:
     """Return a segment for each output. Signals are found one after another, while any is left."""
-    start, fits = _trained_start(samples, settings), list[StillFit]()
+    start, fits = _trained_start(samples, settings), list[StaticFit]()
     for _ in range(settings.outputs):
         finder = DistinctFinder([fit.signal for fit in fits]) if fits else SignalFinder()
         if fits and not fits[-1].segment.has_signal:
@@ -26,7 +26,7 @@ def still_outputs(samples: np.ndarray, settings: Settings) -> list[Segment]:
         elif settings.modulation.one_rail:
             fits.append(fit_rail(samples, settings, finder, start))
         else:
-            fits.append(StillRecord(samples, settings).solve(finder, start))
+            fits.append(StaticRecord(samples, settings).solve(finder, start))
     return [fit.segment._replace(output=output) for output, fit in enumerate(fits)]
 
 

@@ -34,7 +34,7 @@ _IMPULSE = 25.0  # times the power that a tenth of the samples exceed
 _WEAK_SIGNAL_SYMBOLS = 24
 
 
-class StillFit(NamedTuple):
+class StaticFit(NamedTuple):
     segment: Segment
     signal: OtherSignal  # as the search for a further output has to know it
 
@@ -46,7 +46,7 @@ class TrainedStart(NamedTuple):
     end: int
 
 
-class StillRecord:
+class StaticRecord:
     """Samples, (periods, columns), between stretches of silence, so that taps can run past them."""
 
     def __init__(self, samples: np.ndarray, settings: Settings) -> None:
@@ -62,21 +62,21 @@ class StillRecord:
         padded = np.pad(carrier.astype(np.complex64), self._margin, "edge")
         self.history = self.history._replace(carrier=padded)
 
-    def solve(self, finder: SignalFinder, start: TrainedStart | None = None) -> StillFit:
+    def solve(self, finder: SignalFinder, start: TrainedStart | None = None) -> StaticFit:
         """Equalize with the best taps for the part of the record that holds a signal."""
         settings = self._settings
-        through, middle = settings.centre_tap(), settings.span // 2
+        centre_tap, middle = settings.centre_tap(), settings.span // 2
         if self._count < self._shortest:
             if start:
                 return self._from_word(self._window(), start)
-            fit = self._result(through, middle, np.zeros(settings.inputs, complex), False)
+            fit = self._result(centre_tap, middle, np.zeros(settings.inputs, complex), False)
             state = fit.segment.filter._replace(too_short=True)
             return fit._replace(segment=fit.segment._replace(filter=state))
         window = self._window()
         if settings.method != "auto":
             return self._baseline(window)
         trained = start and self._from_word(window, start)
-        first_taps = trained.signal.taps if trained else through
+        first_taps = trained.signal.taps if trained else centre_tap
         found = None if window.silent else finish(finder.search(window, first_taps, thorough=True))
         has_signal = bool(found and found.is_signal and significance.is_proven(*found[:2]))
         # The modulus can lead a dense constellation astray from the taps that the word has shown.
@@ -84,14 +84,14 @@ class StillRecord:
         if trained and (not has_signal or (is_rough and self._has_open_eye(trained))):
             return trained
         if found is None:
-            return self._result(through, middle, window.dc, False, window)
+            return self._result(centre_tap, middle, window.dc, False, window)
         if found.is_signal:
             return self._with_taps(found.window, found.solution, has_signal, found)
         return self._without_lock(found.window, found.solution)
 
-    def _without_lock(self, window: Window, solution: Solution) -> StillFit:
+    def _without_lock(self, window: Window, solution: Solution) -> StaticFit:
         settings, plain = self._settings, bypass(window)
-        if solution.fitted and window.count >= settings.rows(_WEAK_SIGNAL_SYMBOLS):
+        if solution.fitted and window.count >= settings.window_length(_WEAK_SIGNAL_SYMBOLS):
             weak = at_best_delay(window, solution)
             doubtful = significance.may_be_false_minimum(window, weak, plain)
             if not (doubtful or significance.is_periodic(window, weak)):
@@ -99,7 +99,7 @@ class StillRecord:
         lag = -(-int(np.argmax(np.abs(plain.taps))) // settings.inputs // settings.sps)
         return self._result(plain.taps, lag, window.dc, False, window)
 
-    def _baseline(self, window: Window) -> StillFit:
+    def _baseline(self, window: Window) -> StaticFit:
         settings, samples = self._settings, joined(self._record).T.ravel()
         points = settings.alphabet.points if settings.alphabet.has_points else None
         taps = baseline_history(samples, settings.num_taps, settings.sps, points, settings.method)
@@ -108,7 +108,7 @@ class StillRecord:
         has_signal = is_steady and significance.beats_noise(window, solution)
         return self._with_taps(window, solution, has_signal)
 
-    def _from_word(self, window: Window, start: TrainedStart) -> StillFit:
+    def _from_word(self, window: Window, start: TrainedStart) -> StaticFit:
         """Follow the carrier from the word, and fit the taps to decisions if those are sound."""
         settings, training = self._settings, start.training
         taps, lag, size = training.taps_with_carrier(), training.lag, training.window.count
@@ -124,7 +124,7 @@ class StillRecord:
             taps = decided.taps if significance.is_trusted(window, decided) else taps
         return self._result(taps, lag, window.dc, True, window, known)
 
-    def _has_open_eye(self, fit: StillFit) -> bool:
+    def _has_open_eye(self, fit: StaticFit) -> bool:
         alphabet, symbols = self._settings.alphabet, fit.segment.symbols[self._first :]
         symbols = symbols[: self._settings.longest_search]
         if not self._settings.carrier_recovery:
@@ -142,7 +142,7 @@ class StillRecord:
 
     def _with_taps(
         self, window: Window, solution: Solution, has_signal: bool, found: Finding | None = None
-    ) -> StillFit:
+    ) -> StaticFit:
         channel = found.channel if found and found.channel else channel_of(window, solution)
         return self._result(solution.taps, -channel.strongest_lag(), window.dc, has_signal, window)
 
@@ -162,7 +162,7 @@ class StillRecord:
         has_signal: bool,
         window: Window | None = None,
         known_carrier: tuple[int, np.ndarray] | None = None,
-    ) -> StillFit:
+    ) -> StaticFit:
         """Filter the whole record, following its carrier from the part where that is known."""
         settings, alphabet = self._settings, self._settings.alphabet
         symbols, carrier = self._filtered(taps, delay, dc), NO_CARRIER[: self._count]
@@ -180,7 +180,7 @@ class StillRecord:
         state = FilterState(by_input, delay, cost, frequency / (2 * np.pi), dc.copy())
         samples = np.ascontiguousarray(joined(self._record).T)
         segment = Segment(samples, symbols, carrier, filter=state, has_signal=has_signal)
-        return StillFit(segment, OtherSignal(taps))
+        return StaticFit(segment, OtherSignal(taps))
 
     def _signal_span(self) -> tuple[int, int]:
         """Blank impulses, and return the span inside any quiet stretches at the ends."""
