@@ -42,7 +42,7 @@ def _beats(parts: np.ndarray, tones: np.ndarray) -> None:
                 straight += now * change[n]
                 crossed += now * change[n ^ 1]
             sums[0, part], sums[1, part], sums[2, part] = power, straight, crossed
-        # The difference is half a symbol late, which turns the mixer by half a cycle.
+        # The difference is half a symbol late, which rotates the mixer by half a cycle.
         mixer, beat, later, earlier, level = -1 + 0j, 0j, 0j, 0j, 1e-300
         for part in range(0, symbol, 2):
             power = sums[0, part] + sums[0, part + 1]

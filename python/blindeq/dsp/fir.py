@@ -26,7 +26,7 @@ SMALLEST_SAMPLE = 1e-18
 
 @repeatable_kernel
 def split_samples(values: np.ndarray, dc: np.ndarray, samples: np.ndarray, at: int) -> None:
-    """Store complex64 `values`, a row after a row, from row `at` on, less each column's `dc`.
+    """Store complex64 `values`, period after period, from period `at` on, less each column's `dc`.
 
     NaN, Inf and the like count as 0.
     """

@@ -1,7 +1,7 @@
 """Vectors of LANES float32 values, for use inside kernels.
 
 A loop that the compiler vectorises by itself gets checks for overlap and several tails, which take
-long to compile and cost more than the work does on a few dozen rows. These map straight onto
+long to compile and cost more than the work does on a few dozen samples. These map straight onto
 LLVM's vector type, which it lowers to whatever registers the processor has.
 
 Vectors take + - * / with each other and with numbers. A load or store names how many elements are
@@ -82,7 +82,7 @@ class _Emitter:
         return self.builder.bitcast(self.builder.gep(floats, [index]), _VECTOR.as_pointer())
 
     def parts(self) -> list[Any]:
-        """Return where both parts of a split signal, argument 0, are at the row in argument 1."""
+        """Return where both parts of a split signal, argument 0, are at the index in argument 1."""
         signal, at = self.array(0), self.number(1)
         length = self.builder.extract_value(signal.shape, 1)
         return [self.address(signal.data, row) for row in (at, self.builder.add(at, length))]
@@ -151,7 +151,7 @@ def zeros(typing: Any) -> Any:
 
 @_intrinsic
 def load(typing: Any, signal: Any, at: Any, left: Any) -> Any:
-    """Return the real and imaginary parts of a split signal from row `at`."""
+    """Return the real and imaginary parts of a split signal from index `at`."""
     return _instruction(_pair, (signal, at, left), lambda e: e.load(e.parts(), [e.number(2)] * 2))
 
 

@@ -32,7 +32,7 @@ def covariance(
     count: int,
     lower: np.ndarray,
 ) -> None:
-    """Set lower[i, j], for j <= i, to the mean of x_i conj(x_j) over `count` rows."""
+    """Set lower[i, j], for j <= i, to the mean of x_i conj(x_j) over `count` symbols."""
     scale = 1 / count
     for i in range(tap_offsets.size):
         for j in range(i + 1):

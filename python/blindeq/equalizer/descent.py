@@ -43,12 +43,12 @@ class Workspace(NamedTuple):
     """A whitened window, and room to descend on it."""
 
     directions: np.ndarray  # (taps, taps) complex128, lower triangle
-    columns: np.ndarray  # (taps, 2, rows): each direction's output, as a split signal
-    loading: np.ndarray  # by tap, the cost of a unit of its energy on each row
+    columns: np.ndarray  # (taps, 2, symbols): each direction's output, as a split signal
+    loading: np.ndarray  # diagonal loading: by tap, the cost for each symbol of its energy
     anchor: np.ndarray  # the taps from which that energy is measured
     output: np.ndarray  # split signal
     target: np.ndarray  # split signal, as `set_targets` fills it
-    weight: np.ndarray  # 1 for a row that counts in this sweep, 0 for one that does not
+    weight: np.ndarray  # 1 for a symbol that counts in this sweep, 0 for one that does not
     real_taps: bool
 
 
@@ -87,7 +87,7 @@ def _take_step(
 def modulus_step(work: Workspace, i: int, taps: np.ndarray) -> float:
     """Minimise along the real, then the imaginary part of coordinate i. Returns the cost saved.
 
-    A step u + jv turns a row's e = |y|^2 - target into e + 2 u p + 2 v r + (u^2 + v^2) q, with
+    A step u + jv changes a symbol's e = |y|^2 - target into e + 2 u p + 2 v r + (u^2 + v^2) q, with
     p + jr = y conj(a) and q = |a|^2, so nine sums from one pass serve both steps.
     """
     direction, column, count = work.directions[i, : i + 1], work.columns[i], work.weight.size
@@ -184,7 +184,7 @@ def descend(
     sweeps: int,
     taps: np.ndarray,
 ) -> tuple[float, float, float, int]:
-    """Improve `taps`, whose output `work` holds, on the rows where `informative` is 1.
+    """Improve `taps`, whose output `work` holds, on the symbols where `informative` is 1.
 
     It stops when a sweep gains little. Returns the mean cost, the output's power, its
     constant-modulus cost at the best gain, and the sweeps made.
@@ -196,7 +196,7 @@ def descend(
         for n in range(0, count, LANES):
             counted = load_real(informative, n, count - n) * load_real(weight, n, count - n)
             store_real(weight, n, count - n, counted)
-        # A mean that a few wild rows cannot move far.
+        # The costs are clipped in three rounds, so that a few outliers cannot move their mean far.
         cost = 1.0
         for _ in range(3):
             cost = clipped_sum(weight, count, 0.5 * outlier_limit(cost)) / used
@@ -218,7 +218,8 @@ def descend(
             elif rule == GREEDY:
                 i = _steepest(work, taps.size)
             saved += modulus_step(work, i, taps)
-    # The targets have served, so their room can hold the output on the rows that count.
+    # The targets are no longer needed, so their array can hold the output on the symbols that
+    # count.
     for n in range(0, count, LANES):
         (real, imag), counts = load(work.output, n, count - n), load_real(informative, n, count - n)
         store(work.target, n, count - n, real * counts, imag * counts)
@@ -236,7 +237,7 @@ def fit_delays(
     taps: np.ndarray,
     costs: np.ndarray,
 ) -> None:
-    """For each k, fit taps[k] by least squares so that output row n is wanted[n - shifts[k]].
+    """For each k, fit taps[k] by least squares so that output n is wanted[n - shifts[k]].
 
     costs[0, k] receives the mean squared error, and costs[1, k] the constant-modulus cost.
     """
@@ -255,7 +256,8 @@ def fit_delays(
         energy = correlate(work.target, start, work.target, start, end - start).real
         saved = fit_sweep(work, taps[k])
         costs[0, k] = costs[1, k] = np.inf
-        # The rows left out make the columns slightly correlated, which takes a second sweep.
+        # Leaving symbols out makes the columns slightly correlated, so a fit that explains half of
+        # the energy is given a second sweep.
         if saved > 0.5 * energy:
             costs[0, k] = (energy - saved - fit_sweep(work, taps[k])) / clipped_sum(
                 work.weight, count, 1.0

@@ -9,18 +9,18 @@ from blindeq.dsp.fir import apply_taps, split_samples
 
 
 class History(NamedTuple):
-    """One column of samples for each phase of the symbol on each input, and one row a symbol.
+    """One column of samples for each phase of the symbol on each input, indexed by symbol period.
 
     Inputs are interleaved: column p * inputs + m is phase p of input m, and tap k * inputs + m
     multiplies input m, k samples back.
     """
 
     samples: np.ndarray  # a split signal that holds the columns end to end
-    tap_offsets: np.ndarray  # where tap i reads for output row 0
+    tap_offsets: np.ndarray  # where tap i reads for output 0
     sps: int
     inputs: int
     start: int = 0  # the time of the first period
-    carrier: np.ndarray | None = None  # by period, what was taken off a rail's samples
+    carrier: np.ndarray | None = None  # by period, the phasor taken off a real rail's samples
 
     @property
     def columns(self) -> int:
@@ -41,11 +41,14 @@ class History(NamedTuple):
         return _tap_places(self.tap_offsets.size, self.sps, self.inputs)[1]
 
     def by_column(self) -> np.ndarray:
-        """Return a view of the samples, indexed by real or imaginary part, column and row."""
+        """Return a view of the samples, indexed by real or imaginary part, column and period."""
         return self.samples.reshape(2, self.columns, -1)
 
     def excerpt(self, first: int, count: int, num_taps: int | None = None) -> "History":
-        """Return a copy of what `count` output rows from `first` read. They begin at its `span`."""
+        """Return a copy of the samples that `count` outputs from period `first` on read.
+
+        In the copy, those outputs begin at period `span`.
+        """
         size = num_taps or self.tap_offsets.size
         span = -(-size // self.columns)
         copy = new_history(size, self.sps, count + span, self.inputs)
@@ -59,7 +62,7 @@ class History(NamedTuple):
         self.by_column()[:] -= split(np.tile(dc, self.sps))[:, :, None]
 
     def filtered(self, taps: np.ndarray, first: int, count: int) -> np.ndarray:
-        """Return `count` symbols of convolve(samples, taps)[::sps], from row `first`, split."""
+        """Return `count` symbols of convolve(samples, taps)[::sps], from period `first`, split."""
         output = np.empty((2, count), np.float32)
         apply_taps(self.samples, self.tap_offsets, taps, first, count, output, 0)
         return output

@@ -53,8 +53,9 @@ def find_period(signal: np.ndarray, end: int, shortest: int, longest: int, every
 def autocorrelation_energy(signal: np.ndarray, at: int, count: int, lags: int) -> float:
     """Return the sum of |r_k / r_0|^2 over the autocorrelation's first `lags`, less chance.
 
-    It is 0 for symbols, and up to `lags` for a narrow band. Narrow noise has a slow envelope,
-    and so passes for constant in a short look.
+    It measures how far the spectrum is from flat: 0 for independent symbols, and up to `lags` for a
+    narrow band. Narrowband noise has a slow envelope, which passes for a constant one in a short
+    window.
     """
     energy, total = correlate(signal, at, signal, at, count).real, 0.0
     if not 0.0 < energy < np.inf:

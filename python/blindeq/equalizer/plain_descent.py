@@ -12,7 +12,7 @@ from blindeq.dsp.quartic import quartic_argmin
 
 @kernel
 def best_step(output: np.ndarray, direction: np.ndarray, axis: complex, target: float) -> float:
-    """Return the real t that minimises sum((|output + t turn direction|^2 - target)^2)."""
+    """Return the real t that minimises sum((|output + t axis direction|^2 - target)^2)."""
     d4 = d3 = d2 = d1 = 0.0
     for n in range(output.size):
         y, a = output[n], axis * direction[n]

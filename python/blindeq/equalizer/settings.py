@@ -32,7 +32,7 @@ METHODS = ("auto", *BASELINES)
 # Symbols for each tap in a search's window. On fewer than the first, descent fits noise about as
 # well as a signal. At the second, which is doubled for rings, estimation costs under 0.1 dB.
 _SHORTEST_SEARCH, _LONGEST_SEARCH = 6, 96
-# Symbols that a search for a faint signal may have, however few the taps are.
+# Symbols that a search for a weak signal may have, however few the taps are.
 _WEAK_SIGNAL_SEARCH = 4096
 # The taps of a probe for a signal, and its symbols for each of them.
 _PROBE_TAPS, _PROBE_SYMBOLS = 10, 42

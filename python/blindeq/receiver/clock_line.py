@@ -5,7 +5,8 @@ Mixed down by the nominal rate, the beat is a slow tone: its frequency is the cl
 phase is the timing. It is searched for, where a loop would have to pull in, so that nothing which
 came earlier, such as an hour of noise, can lead the estimate astray.
 
-Time counts values of the tone, and phases count cycles.
+A "value" is one sample of that tone, made from `VALUE_SYMBOLS` symbols. Time counts values, and
+phases count cycles. An "edge" is a step in power, as at either end of a burst.
 """
 
 import cmath
@@ -22,18 +23,24 @@ from blindeq.dsp.jit import kernel
 
 # Short windows find a burst soon and follow a change; long ones see a weak line and jitter less.
 _LENGTHS = np.array([8, 16, 32, 64, 128, 256, 512, 1024])
-_LONGEST_RIVAL = 256  # The other tones give only a frequency, which needs no more.
+# The longest window on the two further tones of `tone_values`. They give only a frequency, for
+# which this is enough.
+_LONGEST_RIVAL = 256
 _ZERO_PADDING = 2
 # The log-likelihood of a line against noise, which noise reaches once in about 1e5 readings.
 _CERTAIN = 15.0
+# With this much evidence in the first tone, the other two are not read.
 _AMPLE = 40.0
 # Standard deviations by which a window's phase may differ from a shorter one's. At a window's end
 # the deviation is twice that at its middle.
 _AGREEMENT = 4.0
 _EDGE_VALUES = power_edges.SPAN // VALUE_SYMBOLS
-_SHORTEST_STRETCH = 24  # values
+# An edge within this many values of the one before it is ignored.
+_SHORTEST_STRETCH = 24
 EDGE_HISTORY = 2 * _SHORTEST_STRETCH
-_EDGE_STEP = 1.3 * power_edges.LEAST_STEP  # A false edge would cost a faint line its evidence.
+# Edges must be higher here than elsewhere, since a false one would cut short the window that a weak
+# line needs.
+_EDGE_STEP = 1.3 * power_edges.LEAST_STEP
 
 
 class LineSearch(NamedTuple):
@@ -91,7 +98,7 @@ def _latest_edges(levels: np.ndarray) -> np.ndarray:
     """
     steps = power_edges.power_steps(levels, _EDGE_VALUES)[: 1 - _EDGE_VALUES]
     edges = np.flatnonzero(np.abs(steps) > _EDGE_STEP)
-    # One edge exceeds the step for some values in a row.
+    # One edge exceeds the threshold for several consecutive values, which count as one.
     apart = np.diff(edges, prepend=-levels.size)
     edges = edges[apart[apart > 1][np.cumsum(apart > 1) - 1] >= _SHORTEST_STRETCH]
     latest = np.zeros(levels.size, int)
@@ -100,7 +107,7 @@ def _latest_edges(levels: np.ndarray) -> np.ndarray:
 
 
 def _read(windows: np.ndarray, since_edge: np.ndarray, search: LineSearch) -> np.ndarray:
-    """Read each row's tone from whichever of its latest stretches shows it best."""
+    """Read each window's tone from whichever of its latest stretches shows it best."""
     lengths = _LENGTHS[: np.searchsorted(_LENGTHS, windows.shape[1]) + 1]
     fits, rows = np.zeros((lengths.size, len(windows), 5)), np.arange(len(windows))
     for fit, length in zip(fits, lengths.tolist(), strict=True):
@@ -125,7 +132,7 @@ def _read(windows: np.ndarray, since_edge: np.ndarray, search: LineSearch) -> np
 
 @kernel
 def _strongest_tones(windows: np.ndarray, spectra: np.ndarray, max_frequency: float) -> np.ndarray:
-    """Return each row's best tone: final phase, frequency, evidence, amplitude and its noise.
+    """Return each window's best tone: final phase, frequency, evidence, amplitude and its noise.
 
     The evidence is the log-likelihood ratio of a tone in noise to noise alone (Rife and Boorstyn,
     "Single-tone parameter estimation from discrete-time observations", 1974).

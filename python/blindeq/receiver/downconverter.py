@@ -7,10 +7,12 @@ import numpy as np
 from blindeq.dsp.interpolation import Resampler
 from blindeq.equalizer.model.dc import BLOCK_SYMBOLS, DcEstimator
 
-# In symbol rates. The filter is flat across the signal and leaves matching the pulse to the
-# equalizer, so that neither a carrier offset nor another pulse shape cuts into the band's edges.
+# The filter's cutoff lies this many symbol rates beyond the band's edge. It is flat across the
+# signal and leaves matching the pulse to the equalizer, so that neither a carrier offset nor
+# another pulse shape cuts into the band.
 _ROOM = 0.1
-_REACH_SYMBOLS = 6  # The filter then stops from 0.15 symbol rates past its cutoff.
+# The filter's half length. Its stop band then begins 0.15 symbol rates past its cutoff.
+_REACH_SYMBOLS = 6
 _STOP_BAND = 1.3  # times the cutoff, at most
 _KAISER_BETA = 5.6  # about 60 dB of rejection
 _LARGEST_SAMPLE = 1e30  # The filter's sums must not overflow.

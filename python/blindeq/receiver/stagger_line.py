@@ -13,8 +13,10 @@ from blindeq.dsp.clock_tone import LEAD, SPS, VALUE_SAMPLES, VALUE_SYMBOLS
 
 HIGHEST_TONE = 0.49  # Cycles a value, short of aliasing: a clock that is 1.5% off.
 _PADDING = 2
-_MEMORY = 16  # Values over which the place of the two lines is averaged.
-_SHARPNESS = 4  # The power of that average which weighs each place.
+# The frequency of the two lines is found from their spectrum, averaged over this many values.
+_MEMORY = 16
+# Each frequency is weighted by that average raised to this power, which picks out its peak.
+_SHARPNESS = 4
 
 
 class StaggerTone:
@@ -33,7 +35,7 @@ class StaggerTone:
         # Twice the carrier may lie up to half a symbol rate either way.
         places = np.arange(-rate // 2, rate // 2)
         pairs = np.sum(spectra[..., places + rate] * spectra[..., places - rate].conj(), axis=0)
-        # Only earlier values weigh a place, or noise would choose its own peaks.
+        # The weights come from earlier values only, or they would favour the present noise's peaks.
         average, self._average = signal.lfilter(
             [0, 1], [1, 1 / _MEMORY - 1], np.abs(pairs), axis=0, zi=self._average
         )

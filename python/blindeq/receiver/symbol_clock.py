@@ -1,4 +1,8 @@
-"""Resampling a stream to two samples for each symbol of its true clock."""
+"""Resampling a stream to two samples for each symbol of its true clock.
+
+The timing is estimated once in each "step", from the spectral line that `clock_line.py` reads. That
+module also defines "value" and "evidence".
+"""
 
 import math
 from typing import Any
@@ -18,25 +22,30 @@ MAX_RATE_ERROR = 0.02
 _STEP_VALUES = 4  # between estimates of the timing
 _STEP_SYMBOLS = _STEP_VALUES * VALUE_SYMBOLS
 _STEP = _STEP_SYMBOLS * SPS
-# Steps that wait for a line, so that a burst is timed from its start. Live, they wait only until
-# it has been in view for as long, since its first estimates come from too few symbols.
+# Samples wait for this many steps for a line to show, so that a burst is timed from its start. In a
+# live stream the wait ends once the line has been in view for as long, since its first estimates
+# come from too few symbols.
 _LIVE_WAIT = 8
-# The longest window finds the faintest line, and costs most where there is none. Live, timing comes
+# The longest window finds the weakest line, and costs most where there is none. Live, timing comes
 # from a window's end, where it has four times the variance of the middle.
 _LIVE = LineSearch(256, 600.0, MAX_RATE_ERROR * VALUE_SYMBOLS)
 _RECORDED = _LIVE._replace(longest=1024, enough=150.0)
-# Steps later at which an estimate is looked for. Those of long windows change slowly.
+# A step may be timed by the estimate from any of these numbers of steps later. They thin out, since
+# the estimates of long windows change slowly.
 _LATER_STEPS = np.unique(
     np.geomspace(1, _RECORDED.longest // _STEP_VALUES + 1, 48).round() - 1
 ).astype(int)
-# The timing closes on the line's phase this many times within the window that found the line,
-# and less often where the step lies off the window's middle.
+# The timing approaches the line's phase with this many time constants in the window that found the
+# line, and more slowly where the step lies off the window's middle.
 _PULL = 5.0
 _JUMP_SYMBOLS = 8  # over which the timing moves to that of a new signal
-# Symbols gained in all. A change of channel moves the line's phase by half a symbol at most.
+# The symbols that the clock must gain in all for a rate error to be reported: the first if it gains
+# them steadily, and otherwise the second, since a change of channel moves the line's phase by up to
+# half a symbol.
 _STEADY_DRIFT, _CERTAIN_DRIFT = 0.1, 0.75
 _BEYOND_DOUBT = 24.0  # Evidence that hours of noise do not reach.
-_SHORT_BURST = 64  # values
+# Within this many values of a burst's start, a line is followed even if it is not beyond doubt.
+_SHORT_BURST = 64
 # Samples and Kaiser's beta, for an error of -65 dB up to a quarter of the sample rate.
 _INTERPOLATOR = 4, 6.3
 
@@ -65,7 +74,8 @@ class SymbolClock:
     the clock runs on at the rate last measured.
 
     look_ahead: time every symbol from a window around it, and so be 16384 symbols late.
-    staggered: the signal is OQPSK, whose tone turns twice for each symbol that the clock gains.
+    staggered: the signal is OQPSK, whose tone makes two cycles for each symbol that the clock
+    gains.
     """
 
     def __init__(self, look_ahead: bool = False, staggered: bool = False) -> None:

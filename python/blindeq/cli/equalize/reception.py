@@ -106,7 +106,7 @@ class Reception:
         return (read + min(1, self.quality.symbols / self.plan.symbol_count)) / 2
 
     def symbols(self) -> Iterator[tuple[np.ndarray, bool]]:
-        """Yield every symbol of the recording in pieces, each with whether it was locked."""
+        """Yield every symbol of the recording in chunks, each with whether it was locked."""
         for segment in self._segments():
             if segment.size:
                 self._keep_score(segment)

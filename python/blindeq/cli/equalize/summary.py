@@ -190,7 +190,7 @@ def _better_constellation(reception: Reception) -> str | None:
 
 
 def _missed_centre(reception: Reception) -> float | None:
-    """Carrier recovery cannot tell a quarter turn a symbol from QPSK's data. The spectrum can."""
+    """Carrier recovery cannot tell a right angle a symbol from QPSK's data. The spectrum can."""
     plan, tracked = reception.plan, reception.carrier_offset
     if tracked is None or plan.carrier_was_found:
         return None

@@ -25,7 +25,7 @@ _CORRELATIONS_ONLY = 1e3
 
 
 def channel_of(window: Window, solution: Solution) -> Channel:
-    """Regress the input on the symbols. The output itself would give the taps' inverse.
+    """Regress the input on the symbols, since the undecided output gives the taps' inverse.
 
     The lags count from a symbol's place in the output, so those of its paths are negative. The
     offset includes the window's own, and is 0 unless it is significant.
@@ -78,13 +78,14 @@ def _response_window(window: Window, channel: Channel) -> Window:
 
     Wiener's error at delay d is 1 - h_d^H (H H^H + N)^-1 h_d, where column d of H is the channel
     under the taps at that delay (Proakis and Salehi, Digital Communications, 9.4). Those columns
-    are this window's rows, so whitening it does the solve for all delays at once.
+    are the rows of this window's data matrix, so whitening it does the solve for all delays at
+    once.
     """
     history, span, lags = window.history, window.span, channel.paths.shape[1]
     response = new_history(window.num_taps, history.sps, lags + 2 * span, history.inputs)
     real, imag = response.by_column()[:, :, span : span + lags]
     real[:], imag[:] = channel.paths.real, channel.paths.imag
-    # N is the residual's covariance, shrunk toward white noise the fewer rows there are for it.
+    # N is the residual's covariance, shrunk toward white noise the fewer symbols there are for it.
     noise, residual, white = np.zeros((window.num_taps,) * 2, complex), channel.residual, 1.0
     if residual is not None and (length := residual.shape[2]) > span + 4 * window.num_taps:
         left = new_history(window.num_taps, history.sps, length, history.inputs)

@@ -77,7 +77,8 @@ def _through_channel(
 ) -> tuple[Solution, Channel]:
     """Take the channel's Wiener taps, for as long as their decisions explain more of the input.
 
-    Taps fitted to a short repeating pattern can learn its wrong decisions. These cannot.
+    Taps fitted to a short repeating pattern can learn its wrong decisions. Wiener's taps, which
+    come from the channel alone, cannot.
     """
     for _ in range(DECISION_ROUNDS):
         again = window.decide(window.solve(wiener_taps(window, channel)), 0)._replace(fitted=True)
@@ -90,7 +91,7 @@ def _through_channel(
 
 
 def _is_suspect(window: Window, solution: Solution) -> bool:
-    """A sum of delayed copies is coloured at their lags, and the symbols sent seldom are."""
+    """A sum of delayed copies is correlated at their lags, and the symbols sent seldom are."""
     symbols, lags = (
         window.symbols(solution) * window.informative,
         min(window.span, window.count // 4),

@@ -9,14 +9,14 @@ from blindeq.equalizer.history import History
 
 
 class SignalFinder:
-    """Takes whatever signal the input holds. An output among others has a choosier subclass."""
+    """Takes whatever signal the input holds. An output among others uses `DistinctFinder`."""
 
     def searchable(self, history: History, dc: np.ndarray) -> History | None:
         """Return what this output may search of an excerpt that has had `dc` taken off, if any."""
         return history
 
     def is_own(self, find: int) -> bool:
-        """Return whether the signal of the output's latest find is known to be no other's."""
+        """Return whether the signal that the output last acquired is known to be no other's."""
         return True
 
     def search(

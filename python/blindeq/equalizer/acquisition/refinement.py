@@ -41,12 +41,13 @@ _LESS_NOISE_GAIN = 0.7
 def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
     """Try rings and decisions, and return the finest criterion that can be trusted.
 
-    A `brief` try is for taps that are either nearly right or not worth more.
+    A `brief` try takes fewer sweeps, for taps that are either nearly right or not worth more work.
     """
     alphabet = window.alphabet
     if not alphabet.has_points or solution.criterion == DECISIONS:
         return solution
-    # A constant modulus shows half of the error, so that its dispersion is about twice all of it.
+    # The modulus sees only the radial half of the error, doubled by squaring, so the dispersion is
+    # about twice the mean squared error. Far above the limit, decisions cannot be trusted.
     if (
         alphabet.circular
         and not alphabet.has_rings
@@ -60,7 +61,9 @@ def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
         best = start if alphabet.circular and is_trusted(window, start) else solution
     decided = _decide(window, start)
     if not alphabet.circular and not is_trusted(window, decided):
-        # Two delays at right angles make a square, where decisions on one line find no foothold.
+        # Real symbols at two delays and at right angles make a square constellation. Decisions on
+        # one line do not converge from there, so the taps are first fitted to one side of the
+        # square.
         axis = axis_of_square(solution.output)
         one_side = np.sqrt(2) * (solution.output * axis.conj()).real * axis
         decided = _decide(window, window.solve(window.fit(split(one_side))))
@@ -121,8 +124,8 @@ def at_least_noise_gain(
 ) -> tuple[Solution, Channel]:
     """Move oversampled taps to a delay that fits as well with smaller taps.
 
-    A drifting clock walks the taps to one end, where they grow. Its smear hides that from the
-    window's cost, but large taps are the harder to track.
+    A drifting clock moves the taps to one end of the filter, where they grow. The drift within the
+    window hides that from the cost, but large taps are harder to track.
     """
     errors = wiener_errors(window, channel._replace(residual=None))
     if shift := _better_delay(window, errors, channel):

@@ -1,4 +1,4 @@
-"""Finding the rows of a window that only repeat earlier ones, as filler between frames does."""
+"""Finding the symbols of a window that only repeat earlier ones, as filler between frames does."""
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
@@ -14,7 +14,7 @@ _REPEAT_SHARE = 0.15
 
 
 def informative_mask(signal: np.ndarray, settings: Settings) -> np.ndarray | None:
-    """Return 0 for each row of a split signal that repeats, and 1 for the others.
+    """Return 0 for each symbol of a split signal that repeats, and 1 for the others.
 
     Returns None if none repeat, or nearly all do.
     """
@@ -37,7 +37,8 @@ def informative_mask(signal: np.ndarray, settings: Settings) -> np.ndarray | Non
     is_new = level > _REPEAT_SHARE * loudest
     if is_new.sum() > is_new.size - tested // 2:
         return None
-    # The first period of a run is new to a look back, and the average blurs a run's ends.
+    # The first period of a repeating run has no earlier one to match, and the average smears the
+    # run's ends, so both are added to the run.
     is_new = np.pad(is_new, (0, lag), "edge") & np.pad(is_new, (lag, 0), "edge")
     is_new = minimum_filter1d(is_new, SHORTEST_LAG)
     has_data = loudest > _REPEAT_SHARE * np.mean(np.abs(values) ** 2)

@@ -37,7 +37,7 @@ class Finding(NamedTuple):
     window: Window  # with the DC offset that goes with the solution
     solution: Solution
     is_signal: bool  # beyond doubt, and strong enough to lock
-    incumbent: Solution | None = None  # the held taps, fitted to the window, if they are sound
+    incumbent: Solution | None = None  # the held taps, refitted, if they show a signal
     channel: Channel | None = None  # of a signal
 
     @property
@@ -128,7 +128,7 @@ def _bypass_on_decisions(window: Window, solution: Solution, channel: Channel) -
         shares[column] * (solution.power / energies[column].max()) ** 0.5
     )
     plain = window.decide(window.solve(taps), 0)
-    # The fit's gain is for its own rows; these decisions know it better.
+    # The channel fit saw only the latest symbols, so the gain is set from the whole window.
     wanted, signal = window.symbols(plain) * window.informative, plain.signal * window.informative
     gain = float((wanted * signal).sum() / (signal * signal).sum())
     plain = window.solve(gain * taps, DECISIONS, 0, plain.carrier)
@@ -176,7 +176,7 @@ def _best_taps(
     best = min(solutions, key=order) if len(solutions) > 1 else solutions[0]
     best = steadiest = yield from _improve(window, best, bypassed)
     if best.criterion == MODULUS or significance.may_be_false_minimum(window, best, bypassed):
-        # Taps are applied only if they should beat no equalizer, and those in use, on new rows.
+        # Taps are applied only if they should beat no equalizer, and those in use, on new symbols.
         fitted = [best] if beats_noise(window, best) else []
         unfitted = [guess for guess in guesses if guess is held or guess is bypassed]
         rivals = [
@@ -188,12 +188,12 @@ def _best_taps(
         best = min(rivals, key=lambda solution: expected_cost(window, solution))
         unproven = best is bypassed and not any(guess is bypassed for guess in guesses)
         if unproven or best.dispersion >= window.settings.lock_threshold:
-            # Too faint to lock. On rings, a pattern in the data may be all that made it steadier.
+            # Too weak to lock. On rings, a pattern in the data may be all that made it steadier.
             return Finding(window, best if window.alphabet.has_rings else steadiest, False)
     if significance.is_periodic(window, best):
         return Finding(window, best, False)
     # Testing for a false minimum takes long, so a stream that has just met the signal leaves it to
-    # a review.
+    # a refit.
     if has_time and best.fitted and not is_carrier(window, best):
         best, suspect = (yield from reject_false_minimum(window, best, held_taps)), best
         incumbent = incumbent if best is suspect else None
@@ -205,7 +205,7 @@ def _best_taps(
 
 def _improve(window: Window, solution: Solution, bypassed: Solution) -> Steps[Solution]:
     """Move a solution to its finest criterion. If decisions fail, try the best delay."""
-    # Dense constellations need it before their points stand apart.
+    # A constellation with rings needs the best delay first, or its points do not stand apart.
     if not window.alphabet.has_rings:
         solution = refine(window, solution)
     if solution.criterion == DECISIONS:

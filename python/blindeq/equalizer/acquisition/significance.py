@@ -1,4 +1,4 @@
-"""What a solution is worth, given that descent flatters whatever a window holds."""
+"""What a solution is worth, given that descent overfits whatever a window holds."""
 
 import math
 
@@ -39,15 +39,15 @@ _CLIPPED_SHARE = 0.01
 def cost_on_noise(num_taps: int, count: float) -> float:
     """Return the usual constant-modulus cost that a search reaches on white Gaussian noise.
 
-    It is exp(-2.9 sqrt(f) - 2.5 f) with f = (num_taps + 6) / rows: a fit to trials at 5 to 64 taps
-    and 6 to 96 rows a tap, from three starts. More starts in more taps reach lower.
+    It is exp(-2.9 sqrt(f) - 2.5 f) with f = (num_taps + 6) / symbols: a fit to trials at 5 to 64
+    taps and 6 to 96 symbols a tap, from three starts. More starts in more taps reach lower.
     """
     freedom = (num_taps + 6) / count
     return math.exp(-2.9 * math.sqrt(freedom) - 2.5 * freedom)
 
 
 def effective_count(window: Window, solution: Solution) -> float:
-    """Return what the window is worth in white rows, by Bartlett's formula."""
+    """Return the number of independent symbols in the window, by Bartlett's formula."""
     return window.informative_count / (1 + 2 * window.autocorrelation_energy(solution))
 
 
@@ -55,9 +55,10 @@ def beats_noise(window: Window, solution: Solution) -> bool:
     """Return whether a solution is steadier than Gaussian noise could have come out."""
     count = effective_count(window, solution)
     if not solution.fitted:
-        # On n rows of noise, the dispersion has a mean of 1 and a variance of 4 / n.
+        # On n symbols of noise, the dispersion has a mean of 1 and a variance of 4 / n.
         return solution.dispersion < 1 - _UNFITTED_SIGMAS * 2 / math.sqrt(count)
-    # From window to window of noise a search's cost spreads, and somewhat more with many taps.
+    # The cost that a search reaches on noise varies from window to window, the more so with many
+    # taps. The solution must lie below that spread.
     share = 1 - window.num_taps**0.25 / math.sqrt(count)
     share = share if solution.criterion == MODULUS else _REFINED_ALLOWANCE
     return solution.dispersion < share * max(cost_on_noise(window.num_taps, count), 0.02)
@@ -66,7 +67,8 @@ def beats_noise(window: Window, solution: Solution) -> bool:
 def is_proven(window: Window, solution: Solution) -> bool:
     """Return whether a signal that a search has found needs no trial on later input.
 
-    A record has no later input, and a thorough search with many taps digs deep into noise.
+    A record has no later input, and a thorough search with many taps overfits noise more than
+    `cost_on_noise` allows for.
     """
     if solution.criterion != MODULUS or not solution.fitted:
         return True
@@ -80,17 +82,18 @@ def shows_signal(window: Window, solution: Solution) -> bool:
 
 
 def overfit_factor(window: Window, solution: Solution) -> float:
-    """Return the cost to expect on new rows, over the cost on the window.
+    """Return the cost to expect on new symbols, over the cost on the window.
 
-    For least squares it is Akaike's (n + p) / (n - p), about 1 + 2 p / n. A modulus shows half of
-    each error, and targets that the output itself chose flatter it further.
+    For least squares it is Akaike's (n + p) / (n - p), about 1 + 2 p / n. The modulus sees only the
+    radial half of each error, and targets that were decided from the output itself make the cost
+    more optimistic still.
     """
     weight = _OVERFIT[solution.criterion] if solution.fitted else 0
     return 1 + weight * window.num_taps / window.informative_count
 
 
 def expected_cost(window: Window, solution: Solution) -> float:
-    """Return the cost to expect on the rows after the window, at unit power."""
+    """Return the cost to expect on the symbols after the window, at unit power."""
     on_modulus = solution.dispersion + window.alphabet.dispersion**2
     return (solution.cost if solution.criterion > MODULUS else on_modulus) * overfit_factor(
         window, solution
@@ -98,7 +101,7 @@ def expected_cost(window: Window, solution: Solution) -> float:
 
 
 def chance_gain(window: Window, solution: Solution) -> float:
-    """Return the share of its cost that a rival of equal merit can save by luck."""
+    """Return the share of its cost that a rival of equal merit can save by chance."""
     count = window.informative_count
     margin = min(0.2, 0.01 + 4 * math.sqrt(window.num_taps) / count)
     if solution.criterion == MODULUS and window.alphabet.has_rings:
@@ -113,9 +116,9 @@ def rank(solution: Solution) -> tuple[int, float]:
 
 
 def is_trusted(window: Window, solution: Solution) -> bool:
-    """Return whether rings or decisions fit much better than they would fit junk."""
+    """Return whether rings or decisions fit much better than they would fit random input."""
     limit = window.alphabet.error_limits[solution.criterion]
-    # Among the inner rings junk costs less.
+    # A weak output lies among the inner points, where even random input costs less.
     shrunk = solution.power**2 if solution.criterion == RINGS else solution.power / _LEAST_POWER
     limit *= min(shrunk, 1)
     cost = solution.cost
@@ -137,7 +140,8 @@ def eye_is_open(window: Window, solution: Solution) -> bool:
 def is_carrier(window: Window, solution: Solution) -> bool:
     """Return whether the taps have picked out a carrier, whose modulus is constant too.
 
-    Data with long runs of one symbol has a carrier's colour, but it is clean and does not repeat.
+    Data with long runs of one symbol is as correlated as a carrier, but it is clean and does not
+    repeat.
     """
     if (
         not window.alphabet.has_points
@@ -153,7 +157,7 @@ def is_periodic(window: Window, solution: Solution) -> bool:
     if window.informative_count < size:
         return False
     if size < 1.5 * tested:
-        # Too short to look for repeats in; a carrier or an alternation shows in the colour.
+        # Too short to look for repeats in; the autocorrelation shows a carrier or an alternation.
         return not every_lag and window.autocorrelation_energy(solution) > AUTOCORRELATION_LAGS / 2
     longest, shortest = window.settings.longest_period, SHORTEST_LAG
     return all(
@@ -166,18 +170,21 @@ def may_be_false_minimum(window: Window, solution: Solution, bypass: Solution) -
     """Return whether a low modulus cost may come from a pattern in the data, not from good taps.
 
     The cost assumes independent symbols. On others, taps can make a dense constellation steadier
-    than it is when clean, and they colour it in doing so, where right taps would whiten it.
+    than it is when clean, and they correlate its symbols in doing so, where right taps would whiten
+    it.
     """
     if solution.criterion == DECISIONS or not window.alphabet.has_rings:
         return False
     if solution.criterion == RINGS:
-        # Rings vouch for taps, unless those have gathered the output on a few of them.
+        # A fit to the rings proves the taps right, unless they have gathered the output on a few of
+        # them.
         return solution.dispersion < window.alphabet.dispersion / 2
     chance = _UNFITTED_SIGMAS * window.informative_count**-0.5
     steadiest = window.alphabet.dispersion * (1 - 1.5 * chance)
     if solution.dispersion * overfit_factor(window, solution) < steadiest:
         return True
-    # Taps that have removed nearly all of the excess dispersion have removed much of the colour.
+    # Right taps that have removed nearly all of the excess dispersion will have removed at least
+    # half of the autocorrelation energy too.
     left, before = (each.dispersion - window.alphabet.dispersion for each in (solution, bypass))
     share = 0.5 if left < before / 8 else 1.0
     energy, energy_before = (
@@ -193,7 +200,8 @@ def is_clipped_noise(window: Window, solution: Solution, bypass: Solution) -> bo
     """
     gain = bypass.dispersion / (solution.dispersion * overfit_factor(window, solution) + 1e-9)
     exact = solution.criterion == DECISIONS or not window.alphabet.has_points
-    # Dense points are near any sample, so they must fit well within what earns trust.
+    # Dense points are near any sample, so their cost must be well below the limit for trusting
+    # them.
     clean = min(_CLEAN_COST, window.alphabet.error_limits[solution.criterion] / 2)
     if gain > _CLEAR_GAIN or (exact and solution.cost < clean):
         return False

@@ -58,7 +58,7 @@ def bypass(window: Window) -> Solution:
 def minimum_phase(window: Window) -> Solution:
     """Return the inverse of the channel, if that is minimum-phase as a line of sight mostly is.
 
-    It needs second-order statistics alone, and so far fewer rows than a nearly Gaussian
+    It needs second-order statistics alone, and so far fewer symbols than a nearly Gaussian
     constellation's modulus does.
     """
     size = min(window.num_taps, max(window.informative_count // _SYMBOLS_PER_PREDICTOR_TAP, 2))
@@ -71,14 +71,14 @@ def probe_for_signal(window: Window) -> bool:
         return False
     size = window.num_taps
     spike = window.spike(size // 2, size)
-    # In a prediction error, any carrier has cancelled.
+    # A prediction-error filter cancels a carrier, which would capture a start from a spike.
     narrow = window.alphabet.has_points and window.is_narrowband
     found = window.solve(window.prediction_error(size) if narrow else spike, MODULUS, _PROBE_SWEEPS)
     return shows_signal(window, found)
 
 
 def blind_start(window: Window, thorough: bool) -> Steps[Solution]:
-    """Return the best solution from no knowledge, looking behind any carriers that capture it."""
+    """Return the best solution from no knowledge, cancelling any carriers that capture it."""
     first = found = yield from _from_spikes(window, thorough)
     cleared = window
     for _ in range(_MOST_CARRIERS):
@@ -101,7 +101,7 @@ def _from_spikes(window: Window, thorough: bool) -> Steps[Solution]:
     """Descend from single taps in a filter of half the length, and if `thorough` in longer ones.
 
     Every tap brings minima that fit only the window's noise. A short filter has fewer, so it
-    finds a signal on fewer rows, and it is then grown to the full length.
+    finds a signal on fewer symbols, and it is then grown to the full length.
     """
     whole, inputs = window.num_taps, window.history.inputs
     short = min(max(whole // 2, _FEWEST_START_TAPS * inputs), whole)
@@ -133,7 +133,7 @@ def is_good_enough(window: Window, solution: Solution) -> bool:
 def _without_carrier(window: Window, captured: np.ndarray) -> Window:
     """Return a copy of a window, less the carrier that dominates the output `captured`."""
     columns = joined(window.history.by_column())
-    # Each column sees the carrier turn by the same angle from row to row.
+    # Each column sees the carrier rotate by the same angle from symbol to symbol.
     phasors = np.exp(1j * line_frequency(captured) * np.arange(columns.shape[1]))
     carrier = uniform_filter1d(columns * phasors.conj(), _CARRIER_SPAN) * phasors
     return window.with_history(window.history._replace(samples=split((columns - carrier).ravel())))

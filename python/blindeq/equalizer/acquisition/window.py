@@ -38,7 +38,7 @@ class Solution(NamedTuple):
     cost: float  # the mean against that criterion's targets
     power: float
     dispersion: float  # the constant-modulus cost at the best gain
-    carrier: np.ndarray  # its phasor at each row, at the criterion of decisions
+    carrier: np.ndarray  # its phasor at each symbol, at the criterion of decisions
     fitted: bool  # to this window
 
     @property
@@ -53,7 +53,10 @@ class Solution(NamedTuple):
 
 @dataclass
 class Effort:
-    """Work done, in rows passed over for one tap. Unlike time, it is the same on every run."""
+    """Work done, which unlike time is the same on every run.
+
+    The unit is one symbol processed for one tap, about 0.25 ns with AVX-512.
+    """
 
     spent: int = 0
 
@@ -124,7 +127,7 @@ class Window:
         return self.with_history(history, self.dc + dc)
 
     def skip_repeats(self) -> None:
-        """Leave out the rows that only repeat earlier ones."""
+        """Leave out the symbols that only repeat earlier ones."""
         strongest = int(np.argmax(self._covariance.diagonal().real[: self.history.inputs]))
         weights = informative_mask(self.history.by_column()[:, strongest], self.settings)
         if weights is None:
@@ -151,7 +154,10 @@ class Window:
         return means, np.maximum(powers, np.abs(means) ** 2)
 
     def leverages(self) -> np.ndarray:
-        """Return x^H (X^H X)^-1 x for each row x: how well taps can pick out that row alone."""
+        """Return x^H (X^H X)^-1 x for each row x of the data matrix X.
+
+        That says how well taps can give 1 for that row and 0 for all others.
+        """
         self._whiten(self.num_taps)
         return (
             np.einsum("ipn,ipn->n", self._work.columns, self._work.columns, dtype=float)
@@ -159,12 +165,12 @@ class Window:
         )
 
     def taps_for_row(self, row: int) -> np.ndarray:
-        """Return the taps that do so for one row."""
+        """Return the taps that do that best for one row of X, after `leverages`."""
         weights = joined(self._work.columns[:, :, row].T).conj() / self.count
         return (weights[:, None] * self._work.directions).sum(axis=0)
 
     def autocorrelation_energy(self, solution: Solution, lags: int = AUTOCORRELATION_LAGS) -> float:
-        """Return how far a solution's output is from white, on the rows that count."""
+        """Return how far a solution's output is from white, on the symbols that count."""
         masked = self.informative_count < self.count
         signal = solution.signal * self.informative if masked else solution.signal
         return autocorrelation_energy(signal, 0, self.count, min(lags, self.count // 2))
@@ -286,6 +292,6 @@ class Window:
             self._whitened = size
 
     def charge(self, taps: int, passes: float) -> None:
-        """Count a call that passes over the rows for each of `taps`."""
+        """Count a call that passes over the window for each of `taps`."""
         per_pass = self.count + _STEP_OVERHEAD
         self.effort.spent += int(taps * passes * per_pass) + _CALL_OVERHEAD

@@ -6,7 +6,7 @@ from blindeq.equalizer.detection.design import FilterDesigner
 from blindeq.equalizer.detection.feedback_equalizer import EDGE_DOUBT, FeedbackEqualizer
 from blindeq.equalizer.model.carrier import LOCAL_SPAN, phase_noise
 
-# The share of the noise that holding the filters still may add, and the fewest symbols to hold.
+# The share of the noise that holding the filters fixed may add, and the fewest symbols to hold.
 _STALENESS, _LEAST_HOLD = 0.02, 64
 # Symbols by which a guess at a burst's first one is judged.
 _TRIAL_SYMBOLS = 48

@@ -21,7 +21,7 @@ _MOST_LOSSES = 6
 
 
 class FitSchedule:
-    """Hops lengthen while the channel stands still, and waits do while feedback fails."""
+    """Hops lengthen while the channel is static, and waits do while feedback fails."""
 
     def __init__(self) -> None:
         self.wait = SHORTEST_HOP

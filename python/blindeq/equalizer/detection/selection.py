@@ -30,7 +30,7 @@ _SELECTION = np.dtype(
         ("linear_error", np.float64),
         ("feedback_error", np.float64),
         ("error_sum", np.float64),  # of the feedback's blocks, for the caller to read and clear
-        ("correlation", np.complex128),  # of the linear output with the feedback's, when sound
+        ("correlation", np.complex128),  # of the linear output with the feedback's, if reliable
         ("reliable", np.bool_),  # the feedback's decisions are mostly right
         ("in_use", np.bool_),
         ("rotation", np.complex128),  # of the source in use

@@ -29,7 +29,7 @@ _LEAST_SYMBOLS = 192
 _ROOM = 16 * LONGEST_CHECK
 # Symbols that are detected again with new filters, so that the sequence search is under way.
 _RUN_IN = 64
-# Noise has a constant-modulus cost of 1. Below this, a signal too faint for lock may be there.
+# Noise has a constant-modulus cost of 1. Below this, a signal too weak for lock may be there.
 _WEAK_SIGNAL_COST = 0.8
 
 
@@ -218,7 +218,8 @@ class StreamDetector(Stage):
         frequency = dfe.frequency(max(first, end - SHORTEST_HOP), end)
         time = (end + dfe.lag - first + schedule.next_check) / 2
         if fit and (filters := fit.design(time, frequency)):
-            # The new filters were fitted to symbols that have left, and would flatter their errors.
+            # The new filters were fitted to symbols that have left, and would understate their
+            # errors.
             gone = slice(end - _RUN_IN, end - dfe.lag)
             errors = dfe.errors[gone].copy()
             dfe.start(filters, end - _RUN_IN, frequency)

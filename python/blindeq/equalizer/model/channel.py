@@ -25,7 +25,7 @@ RIDGE = 1e-3
 _FALSE_PATH = 1e-3
 # Symbols for each unknown, below which a fit follows wrong decisions too willingly.
 _SYMBOLS_PER_LAG = 5
-# Symbols that raise a path's variance this far over random ones are a pattern, which sounds the
+# Symbols that raise a path's variance this far over random ones are a pattern, which excites the
 # channel at a few frequencies only.
 _PATTERN_VARIANCE = 30.0
 # A sample of this many times the mean power is an impulse. Gaussian ones reach it once in 1e7.
@@ -57,7 +57,7 @@ class Channel(NamedTuple):
         return _by_input(by_column, self.dc.size)
 
     def symbols_until_stale(self, share: float) -> float:
-        """Return the span over which holding the paths still adds `share` to the noise."""
+        """Return the span over which holding the paths fixed adds `share` to the noise."""
         speed = float(np.mean(np.sum(np.abs(np.atleast_2d(self.slope)) ** 2, 1) / self.noise))
         return float(np.sqrt(12 * share / speed)) if speed else np.inf
 

@@ -21,9 +21,9 @@ from blindeq.dsp.simd import (
 # A symbol that costs this many times the usual was hit by an impulse or a gap.
 OUTLIER = 20.0
 
-# Each criterion is more exact than the last, and needs a cleaner output to start from. A row costs
-# (|y|^2 - R)^2 at MODULUS (Godard 1980), (|y|^2 - r^2)^2 for the nearest radius r at RINGS (Ready
-# and Gooch 1990), and |y - d|^2 for the nearest point d at DECISIONS.
+# Each criterion is more exact than the last, and needs a cleaner output to start from. A symbol
+# costs (|y|^2 - R)^2 at MODULUS (Godard 1980), (|y|^2 - r^2)^2 for the nearest radius r at RINGS
+# (Ready and Gooch 1990), and |y - d|^2 for the nearest point d at DECISIONS.
 MODULUS, RINGS, DECISIONS = range(3)
 
 
@@ -48,7 +48,7 @@ def set_targets(
     wanted: np.ndarray,
     cost: np.ndarray,
 ) -> None:
-    """Set each row's target and cost, for the output that `signal` holds from `at`.
+    """Set each symbol's target and cost, for the output that `signal` holds from `at`.
 
     `wanted` is a split signal. Below DECISIONS, its real part is the wanted |y|^2.
     """
@@ -78,7 +78,7 @@ def set_targets(
 
 @stream_kernel
 def outlier_limit(usual_cost: float) -> float:
-    """Return the cost past which a row was hit by an impulse or a gap.
+    """Return the cost past which a symbol was hit by an impulse or a gap.
 
     It grows faster than the usual cost, since a nearly Gaussian output tells most by its tails.
     """
@@ -87,7 +87,7 @@ def outlier_limit(usual_cost: float) -> float:
 
 @stream_kernel
 def clipped_sum(cost: np.ndarray, count: int, limit: float) -> float:
-    """Return the sum of the rows' costs, counting none as more than `limit`."""
+    """Return the sum of the symbols' costs, counting none as more than `limit`."""
     total = zeros()
     for n in range(0, count, LANES):
         values = load_real(cost, n, count - n)

@@ -1,4 +1,6 @@
-"""The phase detector of one real rail, whose carrier comes off the samples ahead of the taps.
+"""The phase discriminator of one real rail, whose carrier comes off ahead of the taps.
+
+A rail is a signal of real symbols, as OOK, pi/2-BPSK and OQPSK are after `conversion.py`.
 
 Complex taps give z = y + j q. Only y is the output. With d its decision, v the variance of y - d
 and u that of q, the phase error of largest likelihood is
@@ -19,9 +21,11 @@ from blindeq.dsp.fir import LARGEST_SAMPLE
 from blindeq.dsp.jit import repeatable_kernel
 from blindeq.equalizer.model.carrier_loop import load_loop, loop_gains, step_loop, store_loop
 
-# A rail with its carrier on has a dispersion of 0.5 or more. This one is at about 10 dB without.
+# Below this dispersion of y, which is at about 10 dB of SINR, the carrier is known to be off. With
+# it still on, a rail has 0.5 or more.
 _CLEAN = 0.35
-# Above that, y must be steadier than q by this ratio. With the carrier on, the two are alike.
+# Above that, y must have below this share of the dispersion of q. With the carrier on, the two are
+# alike.
 _STEADIER = 0.6
 _LEAST_VARIANCE = 1e-4
 LARGEST_OUTPUT = 3.0  # Beyond it, y is an impulse or a jump in level, and says nothing of phase.
@@ -29,7 +33,7 @@ LARGEST_OUTPUT = 3.0  # Beyond it, y is an impulse or a jump in level, and says 
 PHASE_DISCRIMINATOR = np.dtype(
     [
         ("steers", np.bool_),  # whether the loop's frequency moves too
-        ("least_output", np.float64),  # of y that tells of the phase, which "off" does not
+        ("least_output", np.float64),  # a lower y, such as OOK's "off", shows no phase
         ("dc", np.complex128),  # what the taps make of the samples' offset
         ("decision_weight", np.float64),
         ("costas_weight", np.float64),

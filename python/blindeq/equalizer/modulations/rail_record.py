@@ -13,11 +13,15 @@ from blindeq.equalizer.modulations.square_line import square_lines
 from blindeq.equalizer.offline.static import StaticFit, StaticRecord, TrainedStart
 from blindeq.equalizer.settings import Settings
 
-_LINES_TRIED = 3  # In a short burst, the carrier's line need not be the strongest.
-_LONGEST_LINE = 16384  # symbols
-_PHASE_SPAN = 101  # Symbols over which phase errors are averaged. Their noise then costs 0.03 dB.
+# Spectral lines that are tried as the carrier. In a short burst its own need not be the strongest.
+_LINES_TRIED = 3
+# The lines are looked for in at most this many symbols, where the record is loudest.
+_LONGEST_LINE = 16384
+# Phase errors are averaged over this many symbols, so that their noise costs 0.03 dB.
+_PHASE_SPAN = 101
 _PHASE_ROUNDS = 3
-_MOST_JUDGED = 4096  # symbols
+# The most symbols from which the lock and the carrier's frequency are judged.
+_MOST_JUDGED = 4096
 
 
 def fit_rail(

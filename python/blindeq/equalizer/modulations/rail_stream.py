@@ -28,21 +28,27 @@ from blindeq.equalizer.stream.linear import LinearStream
 from blindeq.equalizer.stream.refit import REFIT_PER_TAP
 from blindeq.equalizer.stream.states import Event
 
-# Symbols for which the loop keeps its copy of the taps. The longer hop is for taps that hardly
-# move, and for when there has long been no signal.
+# A hop is the symbols for which the carrier loop keeps its copy of the taps. The longer hop is for
+# taps that hardly move, and for when there has long been no signal.
 _HOP, _LONG_HOP = 128, 512
-_LOOP_DELAY = 0.12  # The bandwidth times the taps' delay, which is inside the loop.
-_MOST_BANDWIDTH = 0.012  # Share of the symbol rate. Its jitter costs 0.1 dB.
-_SMOOTHING = 0.4  # For each hop, of the dispersions and the reported frequency.
+# The loop's bandwidth times the taps' delay. That delay is inside the loop, and limits its speed.
+_LOOP_DELAY = 0.12
+# The widest loop, as a share of the symbol rate. Its jitter costs 0.1 dB.
+_MOST_BANDWIDTH = 0.012
+# The weight of each hop in the smoothed dispersions and the reported frequency.
+_SMOOTHING = 0.4
 # The line is searched for in at least the first number of symbols. That is done at every hop for
 # the second number after an onset, and then after gaps of this share of the time since the onset.
 _FEWEST_SYMBOLS, _FRESH_SYMBOLS, _GAP_GROWTH = 96, 1024, 0.3
-_LONGEST_OFF = 768  # Symbols of a unipolar signal that may be off and still be data.
-_RETUNING_SIGMAS = 2.0  # A smaller error is not worth dropping a search for.
+# An on-off signal that stays off for more symbols than this has ended.
+_LONGEST_OFF = 768
+# Retuning drops the search under way, so it needs a frequency error of this many standard
+# deviations.
+_RETUNING_SIGMAS = 2.0
 
 
 class _FinderOnCarrier(SignalFinder):
-    """Saves the effort of short searches while no line shows, to have it when one does."""
+    """Skips short searches until the carrier's line shows, so that the budget is there by then."""
 
     def __init__(self, finder: SignalFinder) -> None:
         self.finder, self.has_line = finder, False
@@ -219,7 +225,7 @@ class RailStream(LinearStream):
         if line and retunes:
             self._retune(line.frequency)
         if line and self._unipolar and (retunes or not self.has_good_taps):
-            # Taps too faint to be tracked come with no mean of their own.
+            # The taps of a signal too weak to track come with no estimate of the mean.
             parts = stream.stored_input(count).reshape(-1, settings.inputs)
             stream.set_dc(parts.mean(axis=0, dtype=complex))
         if line and (retunes or not had_line):
@@ -228,7 +234,7 @@ class RailStream(LinearStream):
     def _retune(self, change: float) -> None:
         """Raise the carrier's frequency, for the stored input too."""
         stream, settings = self.filter, self.settings
-        # A rail cannot tell half a circle for each symbol from none.
+        # Real symbols cannot tell a rotation of pi for each symbol from none.
         frequency = (self._frequency + change + math.pi / 2) % math.pi - math.pi / 2
         change, self._frequency = frequency - self._frequency, frequency
         stream.set_dc(np.zeros_like(stream.dc))
@@ -247,7 +253,7 @@ class RailStream(LinearStream):
             stream.set_dc(stream.dc + errors.mean() * gains / (gains @ gains + 1e-300))
 
     def _check_mean(self) -> None:
-        """Keep the mean positive. Always off is silence, though it has the level of a symbol."""
+        """Keep the mean positive, and end lock on silence, which looks like a run of "off"."""
         if not self.frozen and rail_loop.is_inverted(self.filter.taps, self.filter.dc):
             self.invert()
         has_signal = self.state.is_tracking or self.locked

@@ -20,7 +20,8 @@ from blindeq.equalizer.history import History
 _LAGS = 8
 _WHITENING_BINS = 33  # Averaged for the spectrum, whose error is then 0.7 dB.
 _WHITENING_FLOOR = 0.03  # Share of the mean power. Emptier parts of the band stay quiet.
-# Radians a symbol. A right angle would undo the mixer, and unscrambled data have a line there.
+# The largest offset that is searched, in radians a symbol. One of pi / 2 would undo the mixer of
+# `conversion.py`, and unscrambled data have a line there.
 _FARTHEST = np.pi / 3
 _FALSE_ALARM = 1e-3  # The chance that noise shows a line.
 

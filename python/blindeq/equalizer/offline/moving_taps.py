@@ -28,15 +28,22 @@ from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stage import Stage
 
 _FITTED_SYMBOLS = 4096
-_CLOSEST_KNOTS = 4  # Symbols a tap. The fit's own noise then costs 1.2 dB.
-_MOST_TAPS = 128  # Time grows with their square, and so many are of use on still channels only.
-_MOVING = 1.1  # Ratio of the gradient's energies. In 4096 symbols, chance has a deviation of 0.04.
-_ANOTHER_ROUND = 0.9  # Ratio of errors. A fit this much better has mended decisions too.
+# The least spacing of the knots, in symbols for each tap. The fit's own noise then costs 1.2 dB.
+_CLOSEST_KNOTS = 4
+# Longer filters are not fitted again. The time grows with the square of their length, and they are
+# of use on static channels only.
+_MOST_TAPS = 128
+# The channel moves if the gradients of successive blocks add up to this many times the sum of their
+# energies. In 4096 symbols, chance gives that ratio a standard deviation of 0.04.
+_MOVING = 1.1
+# A fit that cuts the error to this share has corrected decisions too, and is repeated with them.
+_ANOTHER_ROUND = 0.9
 _MOST_FITS = 10
 # A fit takes three times as long as tracking. One that gains under 0.1 dB, by this ratio of errors,
 # is followed by a pause, which doubles up to this many segments.
 _WORTHWHILE, _LONGEST_PAUSE = 0.977, 31
-_LOADING = 1e-7  # Share of the power. A pattern, or an empty band, leaves some taps free.
+# Diagonal loading, as a share of the power, since a pattern or an empty band leaves some taps free.
+_LOADING = 1e-7
 
 
 class MovingTaps(Stage):

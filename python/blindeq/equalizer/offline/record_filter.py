@@ -13,7 +13,7 @@ from blindeq.equalizer.segment import Segment, Timing, join
 from blindeq.equalizer.settings import Form, Settings
 from blindeq.equalizer.stage import EachOutput, Series, Stage
 
-# Short windows flatter themselves, so following the channel has to win by this ratio of errors.
+# Short windows overfit, so following the channel has to win by this ratio of errors.
 _MOVING_ADVANTAGE = 0.75
 _SHORTEST_MOVING = 24  # Symbols for each tap. A shorter record keeps one set of taps.
 # Symbols of a file that are held for one set of taps. A longer file is followed as it is read.
@@ -72,7 +72,7 @@ class RecordFilter(Stage):
 
 
 def _error_ratio(moving: list[Segment], static: Segment, settings: Settings) -> float | None:
-    """Return an output's error with moving taps over that with still ones. No signal has 1."""
+    """Return an output's error with moving taps over that with static ones, 1 for no signal."""
 
     def error(symbols: np.ndarray) -> float:
         squares = settings.alphabet.errors(symbols, settings.for_taps.carrier_recovery)

@@ -24,14 +24,19 @@ from blindeq.equalizer.stream.monitor import LONGEST_BLOCK
 from blindeq.equalizer.stream.states import State
 from blindeq.equalizer.stream.tracking import TrackingFilter
 
-# All in symbols. Output is released this often if nothing else has happened. An eager filter does
-# that twice as often without a signal, and with one at the end of each call or after the longest.
+# Without another event, output is released after the first number of symbols. An eager filter
+# releases twice as often without a signal. With one, it does so at the end of each call, or after
+# the second number.
 _STEP, _LONGEST_STEP = 1024, 4096
-# A disturbance in the last third of a block may show only at the end of the next one.
+# The most symbols by which the monitor can be late: a disturbance in the last third of a block may
+# show only at the end of the next one.
 _LATEST_NOTICE = LONGEST_BLOCK * 4 // 3
-_LOCKED_LAG = _LATEST_NOTICE + BLOCK // 2  # Older output is final.
+# Locked output that is older than this many symbols is final.
+_LOCKED_LAG = _LATEST_NOTICE + BLOCK // 2
+# An eager filter judges its output in blocks of this many symbols.
 _CLEAN_BLOCK = 32
-# Of the error at which decisions are trusted. A closed eye stays three deviations above it.
+# A block is clean below this share of the error at which decisions are trusted. A closed eye stays
+# three standard deviations above that.
 _CLEAN_SHARE = 0.8
 _BURST_MARGIN = 24  # Symbols around a burst, which hold the echoes of its outermost ones.
 # Symbols without lock between two signals that abut, since timing and phase need not carry on.
@@ -120,7 +125,7 @@ class SmoothingFilter(Stage):
         self._samples = np.concatenate([self._samples, made.samples])
         if made.slips != slips:
             self._slip_times.append(self.stream.filter.now)
-        # Running the taps back makes better symbols than those of the training.
+        # The training's symbols are dropped, since running the taps back makes better ones.
         self._marks += [Mark(mark.start) for mark in made.marks]
         return made.size
 
@@ -149,7 +154,7 @@ class SmoothingFilter(Stage):
         return released + self._release(now - _LOCKED_LAG)
 
     def _clean_output(self) -> list[Segment]:
-        """Release output that lies on the points, unless the stream may yet object to earlier."""
+        """Release output that lies on the points, unless earlier output may yet prove disturbed."""
         now, limit = self.stream.filter.now, self._settings.alphabet.error_limits[DECISIONS]
         first = max(self._judged_until, (now - 2 * _LOCKED_LAG) // _CLEAN_BLOCK * _CLEAN_BLOCK)
         ends = range(first + _CLEAN_BLOCK, now + 1, _CLEAN_BLOCK)

@@ -29,8 +29,9 @@ from blindeq.equalizer.modulations.rail_loop import rotate_history
 from blindeq.equalizer.segment import NO_CARRIER, FilterState, Segment
 from blindeq.equalizer.settings import Settings
 
-_IMPULSE = 25.0  # times the power that a tenth of the samples exceed
-# Symbols for each tap, from which taps too faint to lock are worth more than none.
+# A sample is an impulse at this many times the power that a tenth of the samples exceed.
+_IMPULSE = 25.0
+# Symbols for each tap, from which the taps of a signal too weak to lock are worth more than none.
 _WEAK_SIGNAL_SYMBOLS = 24
 
 
@@ -109,7 +110,7 @@ class StaticRecord:
         return self._with_taps(window, solution, has_signal)
 
     def _from_word(self, window: Window, start: TrainedStart) -> StaticFit:
-        """Follow the carrier from the word, and fit the taps to decisions if those are sound."""
+        """Follow the carrier from the word, and fit the taps to decisions if those are trusted."""
         settings, training = self._settings, start.training
         taps, lag, size = training.taps_with_carrier(), training.lag, training.window.count
         window, first = window.less(training.window.dc), start.end - settings.delay - size

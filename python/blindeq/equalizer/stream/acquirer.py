@@ -1,4 +1,4 @@
-"""Carrying out the looks that the scheduler asks for, a step at a time."""
+"""Carrying out the attempts that the scheduler asks for, a step at a time."""
 
 from typing import Any, NamedTuple
 
@@ -19,15 +19,17 @@ from blindeq.equalizer.stream.weak_signal import WeakSignalCandidate
 
 
 class Proposal(NamedTuple):
-    """Taps that a look found to be better than those in use. Unless they are a signal's, they are
-    too faint to track."""
+    """Taps that an attempt found to be better than those in use.
+
+    Unless `finding.is_signal`, their signal is too weak to track.
+    """
 
     finding: Finding
     since: int  # the first input symbol that they were fitted to
 
 
 class Acquirer:
-    """Looks at a stream's input, and proposes taps."""
+    """Searches a stream's input, and proposes taps."""
 
     def __init__(
         self, stream: StreamFilter, monitor: Any, good: LastGood, finder: SignalFinder
@@ -44,11 +46,11 @@ class Acquirer:
         return self.scheduler.due(under_way=self._steps is not None)
 
     def abandon(self) -> None:
-        """Drop the look that is under way: its window no longer tells of the input."""
+        """Drop the attempt that is under way, since the input has changed after its window."""
         self._steps = None
 
     def work(self, memory: int) -> Proposal | None:
-        """Take one step of the look that is due. `memory` is the tracker's."""
+        """Take one step of the attempt that is due. `memory` is the tracker's."""
         now, spent = self._stream.now, self._effort.spent
         if self._steps is None:
             self._steps = self._attempt(*self.scheduler.take(now, memory), memory)
@@ -123,8 +125,8 @@ class Acquirer:
         window = stream.window(length, self._effort)
         if window.silent:
             return None
-        # Clipping or a fast AGC steadies noise too, and must not cost the last good taps. On such
-        # noise no taps do better than a single one.
+        # Clipping or a fast AGC lowers the dispersion of noise too, and that must not displace the
+        # last good taps. On such noise no taps do better than a single one, so it is a rival.
         if weak.is_proven([stream.taps, self._settings.centre_tap()]):
             solution = window.evaluate(weak.taps)
             if may_be_false_minimum(window, solution, bypass(window)):

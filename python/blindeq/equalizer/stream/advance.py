@@ -53,7 +53,7 @@ class Stream(NamedTuple):
     dc: np.ndarray  # by column
     targets: Targets
     loop: np.ndarray  # one CARRIER_LOOP record
-    carrier: np.ndarray  # its phasor at each row
+    carrier: np.ndarray  # its phasor at each symbol
     needs_carrier: bool
     derotate: bool
     monitor: np.ndarray  # one MONITOR record
@@ -69,7 +69,7 @@ class Stream(NamedTuple):
 def advance(
     stream: Stream, state: int, samples: np.ndarray, symbols: np.ndarray, stop_at_new_taps: bool
 ) -> tuple[int, int]:
-    """Equalize complex64 `samples`, a row after a row, into `symbols`, up to the first event.
+    """Equalize complex64 `samples`, period after period, into `symbols`, up to the first event.
 
     Returns how many symbols were made, and that event's number.
     """
@@ -171,7 +171,8 @@ def _track_block(stream: Stream, locked: bool) -> Event:
     signals, clock, monitor = stream.signals, stream.signals.clock[0], stream.monitor[0]
     tracker, criterion, end = stream.tracker.record[0], monitor.criterion, clock.now - clock.origin
     count, learns = clock.now - monitor.block_start, clock.now >= tracker.next_update
-    # A pattern must not earn lock, but once locked it only must not be learnt from for long.
+    # A repeating pattern must not earn lock, so every block is scanned until then. Once locked,
+    # occasional scans are enough to stop the taps from learning it for long.
     scan = not locked or (clock.now >= monitor.next_period_scan and (learns or tracker.pause == 0))
     watch_period(monitor, signals.output, end, clock.now, scan)
     if is_disturbed(monitor, count, locked):
@@ -199,8 +200,8 @@ def _track_block(stream: Stream, locked: bool) -> Event:
             event = Event.REFIT_NEEDED
         if criterion == MODULUS and stream.targets.rings.size == 1 and not monitor.may_dwell:
             reuse_latest(stream.tracker, signals, stream.direction, stream.targets_scratch)
-        # On a still channel, PSK's modulus serves as well and needs no carrier loop. Not so on a
-        # short test pattern, whose few different rows it would overfit.
+        # On a static channel, PSK's modulus serves as well and needs no carrier loop. Not so on a
+        # short test pattern, whose few different symbols it would overfit.
         if tracker.pause and criterion == DECISIONS and not stream.needs_carrier:
             longest = _TEST_PATTERN_PER_TAP * signals.taps.size
             if not find_period(
@@ -215,7 +216,8 @@ def _track_narrowband(stream: Stream, locked: bool) -> Event:
     """The same for FM, whose error comes and goes with its deviation, and so says little."""
     signals, clock, monitor = stream.signals, stream.signals.clock[0], stream.monitor[0]
     end, count = clock.now - clock.origin, clock.now - monitor.block_start
-    # Short blocks can level narrow noise too, so lock is earned by taps that stand still.
+    # Adapting on short blocks can flatten the envelope of narrowband noise too, so the taps stay
+    # fixed until they have earned lock.
     stream.tracker.record[0].block = NARROW_STEP_LENGTH // 2 if locked else BLOCK
     if not 1 / _NARROW_LEVEL_STEP < monitor.power < _NARROW_LEVEL_STEP:
         return Event.DISTURBED
@@ -246,13 +248,14 @@ def _hold_block(stream: Stream, locked: bool) -> Event:
     age = age_of_change(
         stream.input_statistics[0], signals.samples, clock.columns, end - count, count
     )
-    # Data follows a preamble, whatever level the channel gave its few frequencies.
+    # A fall in level at a pattern's end is not a packet's end: data follow a preamble, whose few
+    # frequencies the channel may have favoured.
     stream.input_statistics[0].quieter &= not pattern_ended
     event = Event.NONE if monitor.period else judge_held(monitor, saved, locked)
     if event == Event.RETURNED:
         return event
-    # A pattern sees the channel at a few frequencies only, and a block with an onset in it may
-    # hold only a part of the new level.
+    # The gain is not set from a pattern or an onset. A pattern sees the channel at a few
+    # frequencies only, and a block with an onset in it may hold only a part of the new level.
     if not ((monitor.period and saved) or (age >= 0 and monitor.power < 1)):
         clock.tap_changes += restore_gain(monitor, signals.taps)
     if age < 0 and not pattern_ended:
@@ -268,9 +271,10 @@ def _judge_frozen(stream: Stream, locked: bool) -> Event:
     watch_period(
         monitor, output, end, clock.now, not locked or clock.now >= monitor.next_period_scan
     )
-    # The level is the user's, and says nothing of the signal.
+    # The gain is frozen, so the output's level says nothing of whether there is a signal.
     monitor.power = 1.0
-    # The usual error is not followed here, and clipped to it even noise would fit the decisions.
+    # The usual error is not updated while frozen. With costs clipped to it, even noise would seem
+    # to fit the decisions.
     monitor.block_error = clipped_sum(stream.cost_scratch, count, math.inf) / count
     event = Event.NONE if monitor.period else weigh_evidence(monitor, output, end, count, locked)
     return event if locked or event == Event.CONFIRMED else Event.NONE

@@ -61,7 +61,7 @@ def _variance(samples: np.ndarray, columns: int, at: int, count: int) -> float:
     for start in range(at, samples.shape[1], capacity):
         mean = total(samples, start, count)
         steady += (mean.real**2 + mean.imag**2) / (count * count * columns)
-    # What is left of the mean's power stays above float32's rounding of it.
+    # A little of the mean's power is left in, so that float32's rounding cannot decide the result.
     return input_power(samples, columns, at, count) - (1 - 1e-4) * steady
 
 
@@ -149,8 +149,9 @@ def age_of_change(statistics: Any, samples: np.ndarray, columns: int, at: int, c
     statistics.steadying = max(statistics.steadying + fall - spread, 0.0) if blocks >= 8 else 0.0
     if statistics.steadying > _STEADIER_ENVELOPE * spread * (1 + 2 * correlated):
         return count
-    # Bartlett's variance of one estimate, times that of each leaky sum: 1 / (1 - leak^2) and the
-    # mean's share. Colour makes the lags err together, which lengthens the tail of their sum.
+    # The limit is Bartlett's variance of one estimate, times that of each leaky sum: 1 / (1 -
+    # leak^2) plus the share of the mean. On correlated input the errors at different lags are
+    # correlated too, which lengthens the tail of their sum.
     limit = _NEW_SPECTRUM * (1 + 2 * correlated) ** 1.5 / count
     if blocks >= 2 and quick > limit * (4 / 3 + 2 / blocks):
         return count

@@ -7,7 +7,7 @@ _RATE_LIMIT_SYMBOLS = 4096
 
 
 class TokenBucket:
-    """Effort that is earned with each symbol, and saved up to a limit."""
+    """A budget of effort that grows by `rate` with each symbol, up to `limit`."""
 
     def __init__(self, rate: float, limit: float) -> None:
         self._rate, self._limit, self._full_at = rate, limit, 0.0
@@ -29,7 +29,7 @@ class TokenBucket:
 
 
 class RateLimit:
-    """A limit on the effort within any PACE_SYMBOLS."""
+    """A limit on the effort within any `_RATE_LIMIT_SYMBOLS` symbols."""
 
     def __init__(self, limit: float) -> None:
         self.limit, self._total = limit, 0

@@ -1,6 +1,6 @@
 """Applying taps to a stream: its recent input and output, and the taps in use.
 
-Time counts symbols from the start of the stream. Symbol t is stored at row t - origin.
+Time counts symbols from the start of the stream. Symbol t is stored at index t - origin.
 """
 
 from typing import Any, NamedTuple
@@ -48,14 +48,14 @@ class Signals(NamedTuple):
 
 
 class StreamFilter:
-    """Its memory never grows: old rows are dropped as new ones come."""
+    """Its memory never grows: old symbols are dropped as new ones come."""
 
     def __init__(self, settings: Settings, extra_history: int) -> None:
         self.settings = settings
         length = max(settings.weak_signal_search, settings.window or 0, settings.probe_length)
         lookback = 2 * settings.max_offset + settings.longest_period + LONGEST_BLOCK
         self._keep = length + lookback + extra_history
-        # Rows are aligned, yet do not all fall in the same cache sets.
+        # At this length the columns are aligned, yet do not all fall in the same cache sets.
         capacity = max(3 * self._keep, _HISTORY_SAMPLES // settings.sps) // 32 * 32 + 48
         history = new_history(settings.total_taps, settings.sps, capacity, settings.inputs)
         input_carrier = np.ones(capacity, np.complex64) if settings.real_taps else None
@@ -93,7 +93,7 @@ class StreamFilter:
         return time - int(self.clock["origin"])
 
     def make_room(self) -> int:
-        """Drop old rows if there is no room for new ones, and return how many fit."""
+        """Drop old symbols if there is no room for new ones, and return how many fit."""
         capacity, keep = self.carrier.size, self._keep
         if self.index_of(self.now) == capacity:
             for array in self.history.by_column(), self.history.carrier, self._output, self.carrier:
@@ -117,7 +117,7 @@ class StreamFilter:
         return window, window.solve(self.taps, DECISIONS, 0, self.carrier[end - length : end])
 
     def output_of(self, taps: np.ndarray, offset: int, length: int) -> np.ndarray:
-        """Return the latest `length` of output, had `taps` been in use at `offset`."""
+        """Return the latest `length` outputs, had `taps` been in use at `offset`."""
         return joined(
             self.history.filtered(taps, self.index_of(self.now) - offset - length, length)
         )
@@ -138,7 +138,7 @@ class StreamFilter:
         self.clock["tap_changes"] += 1
 
     def use_in_phase(self, taps: np.ndarray, offset: int) -> None:
-        """Change to `taps`, turned so that the output's phase does not jump."""
+        """Change to `taps`, rotated so that the output's phase does not jump."""
         length = min(max(self.clean_length, BLOCK // 2), PHASE_MATCH_LENGTH)
         old, new = (
             self.output_of(self.taps, self.offset, length),

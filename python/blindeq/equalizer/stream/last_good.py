@@ -48,5 +48,5 @@ def save_taps(good: LastGood, signals: Signals, monitor: Any, frequency: float) 
     state["frequency"] += _FREQUENCY_SMOOTHING * (frequency - state["frequency"])
 
 
-# Python's one call is rare, and would wait for the compiler.
+# Python calls the plain function, and rarely: calling the compiled one would stall on compiling it.
 save_taps_compiled = stream_kernel(save_taps)

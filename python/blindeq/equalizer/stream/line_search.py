@@ -1,9 +1,9 @@
-"""Exact steps on the modulus of a stream's latest rows, where the tracker alone cannot follow.
+"""Exact steps on the modulus of a stream's latest symbols, where the tracker alone cannot follow.
 
 The gradient is g = X^H (y (1 - |y|^2)). The taps move along a direction d by the t that minimises
 the sum of (|y + t X d|^2 - 1)^2 and any penalty on the move: again the root of a cubic.
 
-`scratch` is a split signal of twice the rows, with their output y in its second half.
+`scratch` is a split signal of twice as many symbols, with their output y in its second half.
 """
 
 import numpy as np
@@ -31,8 +31,8 @@ def follow_narrowband(
 ) -> None:
     """Step along d = g, under FM that dwells in a narrow band, as speech and blank video lines do.
 
-    Whitening would spend the taps on frequencies that are empty for the moment, and g has no part
-    there. `level` is the input's power.
+    A whitened step would move the taps most at frequencies that are empty for the moment, whereas g
+    has no part there. `level` is the input's power.
     """
     count, length = int64(NARROW_STEP_LENGTH), 0.0
     _find_gradient(signals, count, scratch, 1 / level, gradient)
@@ -47,7 +47,8 @@ def reuse_latest(
 ) -> None:
     """Step along d = R^-1 g, if the channel is so fast that the tracker's memory is short.
 
-    A modulus shows half of each error, so that one pass over so few rows leaves much of it.
+    This is data reuse. The modulus sees only the radial half of each error, so one pass over so few
+    symbols leaves much of the error.
     """
     state, clock, size = tracker.record[0], signals.clock[0], signals.taps.size
     count = max(int(1 / state.tap_variance), REUSED_PER_TAP[0] * size)
@@ -70,7 +71,7 @@ def _first_index(signals: Signals, count: int) -> int:
 def _find_gradient(
     signals: Signals, count: int, scratch: np.ndarray, scale: float, gradient: np.ndarray
 ) -> None:
-    """Put the output in the scratch, and set the gradient of a row's cost, times `scale`."""
+    """Put the output in the scratch, and set the gradient of a symbol's cost, times `scale`."""
     first = _first_index(signals, count)
     apply_taps(signals.samples, signals.tap_offsets, signals.taps, first, count, scratch, count)
     for n in range(0, count, LANES):

@@ -46,8 +46,8 @@ _OVERSAMPLED_LOADING = 1e-2
 class LinearStream:
     """Filters samples, and learns its taps as it goes from `taps`, (inputs, num_taps).
 
-    finds: counts the signals taken up that owe nothing to the output before them.
-    signal_start: the symbol from which the output has been of one signal, through taps for it.
+    finds: counts the acquisitions whose timing does not carry on that of the earlier output.
+    signal_start: the symbol from which the output has held one signal, equalized by its own taps.
     """
 
     def __init__(
@@ -222,7 +222,7 @@ class LinearStream:
 
     @property
     def memory(self) -> int:
-        """The rows that a window would need to estimate the taps as well."""
+        """The length of a window that would estimate the taps as well as tracking does."""
         return self._estimator.memory
 
     @property
@@ -296,12 +296,13 @@ class LinearStream:
         self._acquirer.scheduler.signal_lost(stream.now, int(stream.clock["clean_from"]))
 
     def _track(self, length: int, settled: bool | None) -> None:
-        """Track from the taps in use, which are as good as a fit to `length` rows.
+        """Track from the taps in use, which are as good as a fit to `length` symbols.
 
         `settled` is None where the signal was being tracked already, and keeps its schedule.
         """
         stream, acquirer = self.filter, self._acquirer
-        # On a still channel, the memory grows with the signal's age, unless it was bypassed.
+        # On a static channel the memory grows with the signal's age, unless the taps are bypassed.
+        # A much shorter one means that the channel moves.
         age = min(stream.now - self._left_searching, self.settings.window_length(AMPLE_MEMORY))
         moving = 5 * self.memory < age and not self._parts.tracker.state["gain_only"]
         length = min(length, self.memory) if moving and not self.settings.slides else length
@@ -351,7 +352,7 @@ class LinearStream:
         self._parts.tracker.state["loading"] = max(window.loading, oversampled)
 
     def _hold_weak_signal(self, proposal: Proposal) -> None:
-        """Filter with taps too faint to track, and come back to them if a trial of others fails."""
+        """Filter with taps for a signal too weak to track, and keep them as the last good ones."""
         stream, finding = self.filter, proposal.finding
         assert finding.channel is not None
         stream.use_in_phase(

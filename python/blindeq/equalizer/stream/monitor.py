@@ -131,7 +131,7 @@ def _smoothing(count: int) -> float:
 def observe(
     monitor: Any, level: float, output: np.ndarray, at: int, count: int, cost: np.ndarray
 ) -> None:
-    """Take in a block: the input's power, the output, and its rows' costs."""
+    """Take in a block: the input's power, the output, and its symbols' costs."""
     usual, smoothing = monitor.input_power, _smoothing(count)
     steady = usual / LEVEL_STEP < level < usual * LEVEL_STEP
     monitor.input_power = usual + smoothing * (level - usual) if steady else level
@@ -162,7 +162,7 @@ def watch_period(monitor: Any, signal: np.ndarray, end: int, now: int, scan: boo
 
 @stream_kernel
 def _decisions_fit(monitor: Any) -> bool:
-    """Then the level and the envelope are the data's own, however unusual they are."""
+    """Return whether decisions fit, in which case an unusual level or envelope is the data's."""
     return monitor.criterion == DECISIONS and monitor.block_error < monitor.error_limits[DECISIONS]
 
 
@@ -199,7 +199,10 @@ def is_disturbed(monitor: Any, count: int, locked: bool) -> bool:
 
 @stream_kernel
 def change_criterion(monitor: Any, criterion: int) -> None:
-    """Go to coarser targets. A ring's cost is (2 r e)^2 for the radial half e of the error."""
+    """Go to coarser targets, and convert the error to their cost.
+
+    A ring's cost is (2 r e)^2 for the radial part e of the error, about twice that of a decision.
+    """
     on_modulus = monitor.dispersion + monitor.clean_dispersion**2
     monitor.error = monitor.reference_error = (
         on_modulus if criterion == MODULUS else 2 * monitor.error
@@ -220,11 +223,12 @@ def follow_error(monitor: Any, count: int, paused: bool) -> Event:
     monitor.reference_error += slowly * (monitor.error - monitor.reference_error)
     monitor.reference_power += slowly * (monitor.input_power - monitor.reference_power)
     ratio = (monitor.error + 1e-5) / (monitor.reference_error + 1e-5)
-    # The output hides the end of an interferer that the taps had a notch for.
+    # The input's power is watched too, since the output does not show the end of an interferer that
+    # the taps have a notch for.
     level = monitor.input_power / monitor.reference_power
     step = _PAUSED_LEVEL_CHANGE if paused else LEVEL_STEP
     if 1 / ERROR_CHANGE < ratio < ERROR_CHANGE and 1 / step < level < step:
-        # Tracking cannot mend a creeping rise, as when a drifting clock walks the taps to one end.
+        # Tracking cannot undo a slow rise, as when a drifting clock moves the taps to one end.
         monitor.lowest_reference = min(monitor.lowest_reference, monitor.reference_error)
         if monitor.reference_error < ERROR_CREEP * monitor.lowest_reference + 1e-5:
             return Event.NONE

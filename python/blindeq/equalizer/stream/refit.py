@@ -1,4 +1,7 @@
-"""Whether what a review found should replace the taps that are tracking."""
+"""Whether the result of a refit should replace the taps that are tracking.
+
+A refit is a search while there is a signal, which starts from the taps in use.
+"""
 
 from typing import Any
 
@@ -24,7 +27,7 @@ _STUCK = 1.4
 def leaves_nothing_to_gain(stream: StreamFilter, monitor: Any, length: int, effort: Effort) -> bool:
     """Return whether the tracker matches the Wiener equalizer of its own decisions' channel.
 
-    That takes a quarter of a search's time, and spares most reviews the search.
+    That takes a quarter of a search's time, and spares most refits the search.
     """
     length = min(length, stream.clean_length - stream.offset)
     if monitor["criterion"] != DECISIONS or length < stream.settings.shortest_search:
@@ -60,7 +63,8 @@ def is_improvement(finding: Finding, stream: StreamFilter, monitor: Any, memory:
         return bool(error > max(ERROR_JUMP * expected, SMALL_ERROR))
     short = window.count < min(memory, settings.window_length(REFIT_PER_TAP))
     if short and best.criterion == MODULUS and not window.is_anchored:
-        # So few rows cannot judge taps from many more, unless those are far behind the channel.
+        # So short a window cannot judge taps that were learnt from many more symbols, unless they
+        # lag far behind the channel.
         return bool(error > ERROR_CHANGE * expected and best.fitted)
     if np.any(window.dc != stream.dc) or finding.is_bypass != stream.is_bypassed:
         return True

@@ -1,16 +1,17 @@
-"""When to look at the input, for what, and on how many rows. Nothing else decides that.
+"""When to search the input, for what, and on how long a window. Nothing else decides that.
 
 Without a signal:
-- After each onset comes a series of searches on ever longer windows, which finds a packet as early
-  as its quality allows. After a fall in level the series starts late, since that is mostly a
+- After each onset (a change in the input) come searches on ever longer windows, which find a packet
+  as early as its quality allows. After a fall in level they start late, since that is mostly a
   packet's end.
-- Cheap probes run at a steady rate, for a signal that began unnoticed.
+- Probes, which are brief descents on a short filter, run at a steady rate for a signal that began
+  unnoticed. A probe that beats noise is a hit, and starts a search.
 
-With a signal, reviews look for better taps than tracking has: a few while the signal is young, and
-later ones when the monitor has evidence. Each that finds nothing doubles the wait for the next.
+With a signal, refits look for better taps than tracking has: a few while the signal is new, and
+later ones when the monitor asks. Each that finds nothing doubles the wait for the next.
 
-Failed searches are paid from an allowance, which sets the cost of noise. All steps keep to a pace,
-which sets the longest call.
+Failed searches draw on a budget, which bounds the mean processor load on noise. All steps keep to a
+rate limit, which bounds the time of the longest call.
 """
 
 import math
@@ -68,7 +69,7 @@ class Attempt(Enum):
 
 
 class SearchScheduler:
-    """Is told what happens, and says which look is due next. Times count symbols."""
+    """Is told what happens, and says which attempt is due next. Times count symbols."""
 
     def __init__(self, settings: Settings, now: int) -> None:
         self._settings, alphabet = settings, settings.alphabet
@@ -85,7 +86,7 @@ class SearchScheduler:
         self._growth = _RING_WINDOW_GROWTH if alphabet.has_rings else _WINDOW_GROWTH
         self._times = dict.fromkeys(Attempt, NEVER)
         self._taken_at = self.onset = now
-        self.spans_onsets = False  # whether the latest look reaches back past the onset
+        self.spans_onsets = False  # whether the latest attempt reaches back past the onset
         # Without a signal.
         self._searchable_from, self._restarts = now, 0
         self._probe_hits = self._hit_length = 0
@@ -95,7 +96,7 @@ class SearchScheduler:
         self.signal_lost(now, now)
 
     def due(self, under_way: bool) -> int:
-        """Return when the next step is due: of the look that is `under_way`, or of a new one."""
+        """Return when the next step is due: of the attempt that is `under_way`, or of a new one."""
         time = self._taken_at if under_way else min(self._times.values())
         urgent = max(time, self.rate_limit.below(_URGENT_FACTOR))
         promising = self._times[Attempt.RETEST] < NEVER or self._hit_length > 0
@@ -104,11 +105,12 @@ class SearchScheduler:
         return max(time, self.rate_limit.below(1))
 
     def take(self, now: int, memory: int) -> tuple[Attempt, int]:
-        """Return the look that is due, and its rows. `memory` is the tracker's."""
+        """Return the attempt that is due, and its window's length. `memory` is the tracker's."""
         attempt, settings = min(self._times, key=self._times.__getitem__), self._settings
         self._times[attempt], self._taken_at = NEVER, now
         clean, searchable = (now - at - settings.span for at in (self.onset, self._searchable_from))
-        # So many onsets may be the data's own, as between frames and their filler.
+        # So many onsets may come from the data, as between frames and their filler, so the window
+        # then reaches back across them.
         self.spans_onsets = attempt is Attempt.SEARCH and self._restarts > _MOST_RESTARTS
         length = searchable if self.spans_onsets else clean
         if attempt is Attempt.PROBE:
@@ -135,7 +137,7 @@ class SearchScheduler:
         """The input has changed at `time`."""
         settings, times = self._settings, self._times
         if time - self.onset > settings.longest_search:
-            # A long wait must not have used up what the next packet needs.
+            # Failed searches in a long stretch of noise must leave budget for the next packet.
             self._failure_budget.top_up(self.rate_limit.limit / 2, time)
         soon = time - self.onset < settings.probe_length
         self._restarts, self.onset, self._hit_length = self._restarts + 1 if soon else 0, time, 0
@@ -148,14 +150,14 @@ class SearchScheduler:
         times[Attempt.SEARCH] = max(first, self._failure_budget.available_at)
 
     def probed(self, now: int, length: int, is_hit: bool) -> None:
-        """What is neither noise nor our signal hints for ever, so only a few in a row count."""
+        """Take a probe's result. Each further hit starts a search on a longer window."""
         self._probe_hits = self._probe_hits + 1 if is_hit else 0
         if 0 < self._probe_hits <= _MOST_PROBE_HITS:
             self._hit_length = self._probe_hits * length
             self._times[Attempt.SEARCH], self._times[Attempt.PROBE] = now, now + length
 
     def search_soon(self, now: int) -> None:
-        """What hid a signal so far is out of the way, so the input so far is worth a new look."""
+        """Search the stored input again, since what hid a signal in it may have been removed."""
         first = self.onset + self._settings.span + self._settings.shortest_search
         self._times[Attempt.SEARCH], self._probe_hits = max(now, first), 0
         self._failure_budget.refill()
@@ -188,14 +190,14 @@ class SearchScheduler:
         self.refit_done(now, changed=True, settled=settled)
 
     def locked(self) -> None:
-        """The effort so far has paid off."""
+        """Restore the budget, since the searches so far have led to a lock."""
         self._failure_budget.refill()
 
     def refit_done(self, now: int, changed: bool, settled: bool, error: float = 0.0) -> None:
         """`settled` taps are at the finest criterion, so only a better delay could beat them."""
         settings, age = self._settings, now - self.onset
         young = changed if settled else age < settings.longest_search
-        # A constellation that needs its decisions gets them as soon as there are rows enough.
+        # A constellation that needs its decisions gets them as soon as there are symbols enough.
         eager = young and settings.needs_carrier and not settled
         self._fruitless = 0 if changed or eager else self._fruitless + 1
         least, most = self._errors_at_refits
@@ -212,7 +214,7 @@ class SearchScheduler:
         self._times[Attempt.REFIT] = now + wait
 
     def refit_soon(self, now: int, error: float) -> None:
-        """Other taps may be better now. The review waits for a window's worth of rows."""
+        """Other taps may be better now. The refit waits for a window of new symbols."""
         least, most = self._errors_at_refits
         if not least / ERROR_CHANGE < error < most * ERROR_CREEP:
             self._fruitless = 0
@@ -226,12 +228,13 @@ class SearchScheduler:
         return min(gap, longest_searches * self._settings.longest_search)
 
     def _refit_length(self, now: int, memory: int) -> int:
-        """A moving channel stands still only for about as long as the tracker remembers."""
+        """Return a refit's window. A moving channel is static for only about the memory."""
         settings, shortest = self._settings, self._settings.window_length(_REFIT_GAP_PER_TAP)
         rings = settings.alphabet.has_rings
         longest = settings.longest_search if rings else settings.window_length(REFIT_PER_TAP)
         if not self._settled:
-            # Poor taps leave the memory no guide to the channel: try both lengths in turn.
+            # With poor taps the memory says nothing of the channel's speed, so a short and a long
+            # window alternate.
             return settings.window_length(RESUMED_MEMORY) if self._fruitless % 2 else longest
         length = now - self._evidence_at if self._evidence_at > self._last_refit else NEVER
         return min(length, max(3 * memory, shortest), longest)

@@ -40,14 +40,14 @@ class SlidingWindow:
         self._anchor, self._step_energy = stream.taps.copy(), 0.0
 
     def start(self, now: int, length: float, gain_only: bool, moving: bool) -> None:
-        """Follow on from taps that are as good as a fit to `length` rows."""
+        """Follow on from taps that are as good as a fit to `length` symbols."""
         self._resize(2 * length)
-        # Older rows have no carrier to go with these taps.
+        # Older symbols have no carrier to go with these taps.
         self._usable_from = now - min(int(length), FREQUENCY_SPAN)
         self.due, self._pause = now + self._hop, 0
 
     def resume(self, now: int, moving: bool) -> None:
-        """The older part of the window may no longer tell of the input."""
+        """End any pause, and halve the window, whose older part may be out of date."""
         self._resize(self.memory // 2)
         self._pause = 0
         self.due = self.due if self._settings.hop else now
@@ -65,7 +65,7 @@ class SlidingWindow:
             2 * length >= self.memory
             and not (window := stream.window(length, end=now - stream.offset)).silent
         ):
-            # One sweep keeps up only with short hops toward sharp targets.
+            # One sweep is enough only for a short hop, and not on the flat modulus cost of rings.
             blunt = criterion == MODULUS and window.alphabet.has_rings
             sweeps = 3 if blunt or 2 * self._hop > length else 1
             solution = window.solve(

@@ -42,7 +42,7 @@ class Event(IntEnum):
     # From the tracker.
     REFIT_NEEDED = 7  # a sign of a better delay, of DC, or of echoes that a bypass leaves
     # From a search.
-    FOUND = 8  # taps for a signal whose timing owes nothing to the output so far
+    FOUND = 8  # taps for a signal whose timing does not carry on the output's so far
     REFITTED = 9  # taps that carry on the locked output's timing
     # From the user.
     FREEZE = 10

@@ -1,6 +1,6 @@
-"""Following a channel from each block's new rows alone.
+"""Following a channel from each block's new symbols alone.
 
-A block of n rows measures how far the taps w are from the best ones by a Newton step,
+A block of n symbols measures how far the taps w are from the best ones by a Newton step,
 
     d = R^-1 X^H e / n,
 
@@ -14,7 +14,9 @@ In the metric of R all taps are alike, so one 2 x 2 covariance serves them all.
 There is no step size, because the filter's memory is chosen by its own innovations d: they are
 white when the gains are right (Mehra 1970). If d keeps pointing where earlier ones did, the
 channel is running away, and the memory shrinks. Once it is long enough for estimation to cost
-almost nothing, the tracker rests between blocks, for as long as the innovations stay white.
+almost nothing, adaptation pauses between blocks, for as long as the innovations stay white. The
+"momentum" is a leaky sum of the innovations, and their "agreement" is the cosine between it and the
+latest one.
 """
 
 import math
@@ -81,13 +83,13 @@ TRACKER = np.dtype(
     [
         ("loading", np.float64),  # as a share of the input's power
         ("gain_only", np.bool_),  # no equalizer is best: the one tap only keeps the level
-        ("block", np.int64),  # rows
+        ("block", np.int64),  # symbols in a block
         ("pause", np.int64),  # symbols skipped between blocks
         ("next_update", np.int64),
         ("next_whitening", np.int64),
         ("inverse_scale", np.float64),  # of R^-1 as it is stored; 0 until there is one
         ("gain_block", np.float64),  # the longest block that the gain can follow
-        # The Kalman covariance of a tap and its slope, in units of one row's error.
+        # The Kalman covariance of a tap and its slope, in units of one symbol's error.
         ("tap_variance", np.float64),
         ("cross_variance", np.float64),
         ("slope_variance", np.float64),
@@ -107,7 +109,7 @@ class Tracker(NamedTuple):
 
     record: np.ndarray  # one TRACKER
     vectors: np.ndarray  # (4, taps) complex128
-    matrices: np.ndarray  # two split signals, each a matrix row after row
+    matrices: np.ndarray  # two split signals, each a matrix in row-major order
     row_starts: np.ndarray
     product: np.ndarray  # split signal
     factors: np.ndarray  # (2, taps, taps) complex128: the covariance and its directions
@@ -119,7 +121,7 @@ class Tracker(NamedTuple):
 
     @property
     def memory(self) -> int:
-        """The rows that a window would need to estimate the taps as well."""
+        """The length of a window that would estimate the taps as well as tracking does."""
         return int(1 / self.state["tap_variance"])
 
     @property
@@ -128,7 +130,7 @@ class Tracker(NamedTuple):
         return NEVER
 
     def start(self, now: int, length: float, gain_only: bool, moving: bool) -> None:
-        """Follow on from taps as good as a fit to `length` rows. `moving` is said of the channel."""
+        """Track from taps as good as a fit to `length` symbols, on a `moving` or static channel."""
         state = self.state
         self.vectors[:] = 0
         state["momentum_energy"] = state["chance_energy"] = 0
@@ -137,7 +139,7 @@ class Tracker(NamedTuple):
         self._remember(now, length, moving)
 
     def resume(self, now: int, moving: bool) -> None:
-        """End any rest, and let go of the distant past, which may no longer tell of the input."""
+        """End any pause, and shorten the memory, since the distant past may be out of date."""
         length = RESUMED_MEMORY * max(self.loading.size, FEWEST_TAPS)
         if self.memory > length or self.state["pause"]:
             self._remember(now, length, moving)
@@ -195,7 +197,7 @@ def _add_scaled(a: np.ndarray, keep: float, b: np.ndarray, scale: complex) -> No
 
 @stream_kernel
 def whiten(tracker: Tracker, signals: Signals) -> None:
-    """Take R and its inverse's factors afresh from the latest clean rows, scaled to about 1.
+    """Take R and its inverse's factors afresh from the latest clean symbols, scaled to about 1.
 
     The faster the channel moves, the shorter the memory is, and the sooner R is out of date.
     """
@@ -329,7 +331,7 @@ def _newton_step(
 ) -> tuple[float, float]:
     """Set the gradient and the step d, and put the step's output in place of the errors.
 
-    Returns the step's energy d^H R d, and how much more than that it moves these rows' output.
+    Returns the step's energy d^H R d, and how much more than that it moves these symbols' output.
     """
     clock, taps, zero = signals.clock[0], signals.taps, int64(0)
     gradient, step = tracker.vectors[_GRADIENT], tracker.vectors[_STEP]
@@ -348,9 +350,9 @@ def _newton_step(
 def update(
     tracker: Tracker, signals: Signals, monitor: Any, count: int, errors: np.ndarray
 ) -> bool:
-    """Learn from the errors of the latest `count` rows.
+    """Learn from the errors of the latest `count` symbols.
 
-    Returns whether there is a sign of something that only a review can mend.
+    Returns whether there is a sign of something that only a refit can put right.
     """
     state, clock, taps, zero = tracker.record[0], signals.clock[0], signals.taps, int64(0)
     slope, momentum, step = (
@@ -378,7 +380,7 @@ def update(
         _DC_LEAK if state.gain_only else 1 - gain,
     )
     agreement = min(max(overlap / math.sqrt(energy * state.momentum_energy + 1e-300), -1.0), 1.0)
-    # Rows that excite few directions show agreement or its lack by chance.
+    # A block that excites few directions agrees or disagrees by chance, so it counts for less.
     agreement /= max(unusual, 1.0)
     state.momentum_energy = max(
         leak * (leak * state.momentum_energy + 2 * overlap) + energy, 0.1 * energy
@@ -394,14 +396,15 @@ def update(
         _plan_pause(state, clock.now, True)
         if state.momentum_energy <= _WORTH_EQUALIZING * state.chance_energy:
             return _shows_dc(state)
-        # A review must judge whether there is a channel to undo.
+        # A refit must judge whether there is a channel to undo.
         state.pause, state.momentum_energy = 0, 0.0
         _add_scaled(momentum, 0.0, step, 0j)
         return True
 
-    # A sharp cost needs a row for each tap, and a blunt one more for the same taps.
+    # The memory must hold at least a symbol for each tap, and more where the cost is flatter.
     largest = _curvature(monitor) ** 3 / max(taps.size, FEWEST_TAPS)
-    # Shortening the memory by a factor speeds up the filter's time by as much.
+    # Shortening the memory by a factor rescales the Kalman filter's time, so the variances of tap,
+    # cross term and slope change by its first, second and third power.
     excess = agreement - _EXPECTED_AGREEMENT * math.sqrt(gain)
     shrink = min(math.exp(_ADAPTATION * math.sqrt(gain) * excess), largest / state.tap_variance)
     tap_variance, cross_variance = state.tap_variance * shrink, state.cross_variance * shrink**2
@@ -417,10 +420,11 @@ def update(
     )
     state.cross_variance = slope_gain / count + time * state.slope_variance
 
-    # Rows that are unlike R, such as filler, must not make the step overshoot what they show.
+    # On a block that is unlike R, such as filler, the full step would overshoot.
     caution = 1 / max(1 + gain * (excitation - 1), 1.0)
     # Neither step nor slope may change the gain, or the phase, which is the carrier's. Any error in
-    # that phase would add up, so it is measured on the rows themselves, where R would lag.
+    # that phase would add up, so it is measured on this block's output and not through R, which
+    # lags.
     at, scale = clock.now - clock.origin - count, -1 / (count * max(monitor.power, 1.0))
     _add_scaled(step, 1.0, taps, scale * correlate(errors, zero, signals.output, at, count))
     _add_scaled(slope, 1.0, step, complex(caution * slope_gain))

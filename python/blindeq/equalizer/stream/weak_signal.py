@@ -1,8 +1,8 @@
-"""Finding and following a signal too faint for any one search to be sure of.
+"""Finding and following a signal too weak for any one search to be sure of.
 
-Descent makes any window look better than noise. What comes after the window cannot be flattered,
-so small gains there add up to proof, in a sequential probability ratio test. Until then the taps
-stay out of the output.
+Descent makes any window look better than noise. What comes after the window cannot have been
+overfitted, so small gains there add up to proof, in a sequential probability ratio test. Until then
+the taps stay out of the output.
 """
 
 import numpy as np
@@ -74,7 +74,7 @@ class WeakSignalCandidate:
         return ours + 2 * count**-0.5 < min(theirs)
 
     def refine(self, window: Window) -> None:
-        """Once windows stop growing, one holds too little of so faint a signal: take a mean."""
+        """Once windows stop growing, one holds too little of so weak a signal: take a mean."""
         unseen = self._unseen_count
         self._seen_count = min(self._seen_count + unseen, _WINDOWS_AVERAGED * window.count)
         share = 1.0 if self._seen_count <= window.count else min(2 * unseen / self._seen_count, 1.0)
@@ -88,7 +88,7 @@ class WeakSignalCandidate:
 
 
 def _log_likelihood_ratio(output: np.ndarray) -> float:
-    """Weigh a signal that lowers the cost by FAINT against Gaussian noise, whose cost is 1."""
+    """Weigh a signal that lowers the cost by `_DISPERSION_FALL` against noise, whose cost is 1."""
     count = output.size
     # A pattern in noise lowers the cost as a signal does, but it repeats.
     size = fft.next_fast_len(2 * count)
@@ -99,7 +99,8 @@ def _log_likelihood_ratio(output: np.ndarray) -> float:
     ):
         return -np.inf
     narrowness = autocorrelation_energy(split(output), 0, count, AUTOCORRELATION_LAGS)
-    # A carrier in noise lowers the cost too, by at most a sixth of the colour that it adds.
+    # A carrier in noise lowers the cost too, by at most a sixth of the autocorrelation energy that
+    # it adds.
     gain = 1 - dispersion_of(output) - narrowness / 4
-    # On n independent rows of noise, the cost has a variance of 4 / n.
+    # On n independent symbols of noise, the cost has a variance of 4 / n.
     return count / (4 + 4 * narrowness) * _DISPERSION_FALL * (gain - _DISPERSION_FALL / 2)

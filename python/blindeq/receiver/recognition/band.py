@@ -17,15 +17,21 @@ OVERSAMPLING = 3  # samples for each 1 / bandwidth, so that products of two samp
 
 _FRAMES = 16  # in the spectrum's average, at least
 _SPUR_BINS = 9  # A median over so many bins removes tones.
-_ABOVE_NOISE = 2.0  # in power
-_SKIRT, _DEEP_SKIRT = 3e-3, 1e-5  # of the peak's power
+# A frequency is occupied if it has this many times the power of the noise floor.
+_ABOVE_NOISE = 2.0
+# A band ends where its power falls to this share of the peak's. The second is tried for wide FSK.
+_SKIRT, _DEEP_SKIRT = 3e-3, 1e-5
 _BAND_WIDTHS = 0.8, 12.0  # in symbol rates; any other band is not that of the signal meant
 _WIDEST_NOTCH = 0.25  # of a band's width: a narrower gap is an echo's notch, not a guard band
 _WIDEST_BAND = 0.98  # The filter needs some room.
-_STEADY = 0.06  # a dispersion of the envelope that no pulse-shaped linear modulation is below
-_TAIL = 0.06  # of the power. The centre lies between the tails, whatever sidelobes show.
+# No pulse-shaped linear modulation has a dispersion of its envelope below this.
+_STEADY = 0.06
+# The centre is midway between the points that have this share of the power beyond them, so that
+# sidelobes do not move it.
+_TAIL = 0.06
 _LEVEL_SYMBOLS = 32  # over which a burst's power is averaged
-_BURST_CONTRAST = 3.0  # in power
+# The loudest part must have this many times the power of the quietest to count as a burst.
+_BURST_CONTRAST = 3.0
 _MOST_BURSTS, _MOST_SAMPLES = 16, 1 << 16
 _SHORTEST_BURST, _LONGEST_BURST = 128, 1 << 15
 
@@ -125,7 +131,7 @@ class Baseband:
 
     @cached_property
     def is_steady(self) -> bool:
-        """Whether the envelope is constant as it stands, short gaps apart."""
+        """Whether the envelope is constant with no equalizer, short gaps apart."""
         parts = np.array_split(self.bursts[0], 7)
         return bool(np.median([dispersion_of(part) for part in parts]) < _STEADY)
 
@@ -174,7 +180,8 @@ def longest_bursts(samples: np.ndarray, sps: float) -> list[tuple[int, int]]:
         return []
     span = min(round(_LEVEL_SYMBOLS * sps), samples.size // 8)
     level = ndimage.uniform_filter1d(np.abs(samples).astype(float) ** 2, span)
-    # The opening forgets clicks, and the closing bridges the runs of zeros in on-off keying.
+    # The morphological opening removes clicks, and the closing bridges the runs of zeros in on-off
+    # keying.
     level = ndimage.grey_opening(ndimage.grey_closing(level, span), 2 * span)
     quiet, loud = max(np.quantile(level, 0.03), 1e-3 * level.max()), level.max()
     runs = _runs(level > max(np.sqrt(quiet * loud), 2 * quiet))

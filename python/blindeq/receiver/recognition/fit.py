@@ -13,8 +13,10 @@ _RING = np.exp(2j * np.pi * np.arange(48) / 48)  # stands for "cm"
 _ROUNDS = 6
 _LEAST_VARIANCE = 1e-4  # Below -40 dB, what is left is not noise.
 _OUTLIERS = 0.01  # the share of symbols that may be anything, such as clicks
+# The clarity (see `Mixture`) from which points stand clearly apart, and from which the eye is open.
 _CLEAR, _OPEN_EYE = 0.97, 0.8
-# QPSK scores up to 0.25 on QAM, 0.4 at a wrong rate, and 0.6 on itself at 8 dB.
+# The clustering that shows an open eye, and that which proves the symbol rate. QPSK scores up to
+# 0.25 on QAM, 0.4 at a wrong rate, and 0.6 on itself at 8 dB.
 _OPEN_EYE_SCORE, _PROVING_SCORE = 0.32, 0.6
 _THIN_RING = 0.5  # the score of a ring about 12 dB above the noise
 _SYMBOLS_PER_TAP, _FEWEST_TAPS = 16, 5
@@ -29,7 +31,7 @@ class Trial(NamedTuple):
 
 class Mixture(NamedTuple):
     """scores: for each symbol, ln of its likelihood over that of Gaussian noise of its power.
-    clustering: the mean of what the points' spacing adds to that, for two dimensions.
+    clustering: the mean score that is owed to the separate points, scaled to two dimensions.
     clarity: the mean probability of a symbol's likeliest point.
     """
 

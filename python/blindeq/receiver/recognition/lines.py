@@ -12,7 +12,8 @@ from scipy import fft, ndimage, special
 SIGNIFICANT = 23.0
 
 _FLOOR_BLOCKS = 96
-_LEAKAGE = 1e-5  # of a line's power: what stands lower beside it may be its skirt, or rounding
+# Anything below this share of the strongest line's power may be its leakage, or rounding.
+_LEAKAGE = 1e-5
 _MOST_LINES = 12
 
 
@@ -65,7 +66,7 @@ def find_lines(bursts: Sequence[np.ndarray], least: float = SIGNIFICANT) -> list
 
 
 def _taper(size: int) -> np.ndarray:
-    """Round the outer tenths only, which costs little of a line's height."""
+    """Taper the outer tenths only, which costs little of a line's height."""
     return np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) * (10 / size), 1).astype(
         np.float32
     )

@@ -10,18 +10,22 @@ from blindeq.receiver.recognition.square import real_carrier, square_lines
 from blindeq.receiver.recognition.tones import without_tone
 from blindeq.receiver.recognition.waveform import FEWEST_SYMBOLS, MOST_SYMBOLS, Waveform
 
-# Leads, in standard errors.
+# Standard errors by which a modulation must fit better than its rival to be probable, or certain.
 PROBABLE, CERTAIN = 3.0, 6.0
 
 _REAL = "bpsk", "pam4"
 _FEW_POINTS = "bpsk", "qpsk", "pam4", "8psk"
 _NAMES = *_FEW_POINTS, "16qam", "16apsk", "32qam", "32apsk", "64qam", "256qam", "cm"
-# Nats a symbol over Gaussian noise. Taps that are fitted to noise gain up to half as much.
+# A fit must beat Gaussian noise by this many nats a symbol, and by this many standard errors. Taps
+# that are fitted to noise gain up to half as many nats.
 _LEAST_SCORE, _LEAST_LEAD = 0.04, 5.0
 _OOK_TONE = 0.2, 0.8  # OOK has half of its power in the carrier, until echoes change that.
 _ANY_CARRIER = 2.1  # a rate at which every line of the square counts as near the centre
-_SURELY_FSK = 0.12  # dispersion. No filter takes pulse-shaped QPSK below 0.14.
-_SURE_STEP = 0.25  # how far the points' turning may be from none, or from a whole step
+# A dispersion below this is surely FSK's. No filter takes pulse-shaped QPSK below 0.14.
+_SURELY_FSK = 0.12
+# The points' rotation decides the modulation if it is within this share of a step of none, or of a
+# whole step.
+_SURE_STEP = 0.25
 
 
 class Modulation(NamedTuple):
@@ -66,7 +70,7 @@ def unshaped_modulation(burst: np.ndarray, trial: Trial) -> Modulation | None:
 
 
 def _names(lines: list[Line]) -> list[str]:
-    """Points on a line put a line in the square. So can a preamble, with any constellation."""
+    """Try real constellations only if the square has a line. A preamble can give any one that."""
     return [name for name in _NAMES if lines or name not in _REAL]
 
 
@@ -90,9 +94,10 @@ def _best_fit(
 
 
 def _plain_or_rotating(plain: Modulation, rotating: str, steps: float) -> Modulation:
-    """Choose between a constellation and its form that turns by a step each symbol.
+    """Choose between a constellation and its form that rotates by a step each symbol.
 
-    They differ only in where the band lies: `steps` is how fast the points turn against its centre.
+    They differ only in where the band lies: `steps` is how fast the points rotate relative to its
+    centre.
     """
     name, rival = (rotating, plain.name) if steps > 0.5 else (plain.name, rotating)
     if abs(steps - round(steps)) > _SURE_STEP and plain.lead > PROBABLE:

@@ -22,8 +22,11 @@ _LAGS = 0, 2, 4, 7, 11
 # A linear signal's rate over its band's core: 2/3 for square pulses, more where echoes tilt it.
 _LEAST_RATE = 0.45
 _LEAST_SPS = 1.1  # Resampling leaves lines of its own near the sample rate.
-_WEAK_EVIDENCE, _STEEP_BAND = 9.0, 0.8  # evidence, and the rate over the band's width
-_COMPARABLE = 1 / 3  # in evidence
+# A weak line is tried if it has this much evidence, and lies above this share of the band's width,
+# as the clock's does at a small roll-off.
+_WEAK_EVIDENCE, _STEEP_BAND = 9.0, 0.8
+# Lines are comparable if one has at least this share of the other's evidence.
+_COMPARABLE = 1 / 3
 _SAME_RATE = 4e-3
 
 
@@ -58,7 +61,7 @@ def candidate_rates(baseband: Baseband, may_be_fsk: bool) -> list[Rate]:
 
 
 def weak_line_rates(baseband: Baseband) -> list[Rate]:
-    """Return lines that may be chance, but lie where a small roll-off puts a faint one."""
+    """Return lines that may be chance, but lie where a small roll-off puts a weak one."""
     width = baseband.band.width * baseband.step
     lines = _fundamentals(_power_lines(baseband, _WEAK_EVIDENCE), _STEEP_BAND * width, width)
     rates = [Rate(baseband.step / line.frequency, line.evidence) for line in lines[:2]]

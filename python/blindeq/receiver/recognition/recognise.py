@@ -49,7 +49,7 @@ def recognise(
     """Recognise the strongest signal in real or complex samples, or that nearest to `carrier`.
 
     `carrier` is in cycles a sample. A given `sps` is kept, and may be 2% off. A rate with no
-    modulation is only a hint: OFDM's pilots and a radio's spurs make lines too. The `expected`
+    modulation is only a guess: OFDM's pilots and a radio's spurs make lines too. The `expected`
     constellation is tried early, which saves time if it is right.
     """
     if samples.size < _FEWEST_SAMPLES or not (samples := _cleaned(samples)).any():

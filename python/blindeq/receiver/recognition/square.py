@@ -21,18 +21,20 @@ from blindeq.receiver.recognition.lines import SIGNIFICANT, Line, delayed_pairs,
 _LAGS = 0, 1, 3, 6  # samples. An echo can cancel a line at one lag, but not at all of them.
 _DOPPLER_SPLITS, _FEWEST_SAMPLES = (1, 4, 16), 512
 _PAIRED = 15.0  # evidence that suffices for a line where its partner says that it should be
-# Of the signal's power. Points on a line give 1, less with noise and echoes; a radio's IQ
-# imbalance and unscrambled data give other signals up to 0.2.
+# The least line in the square that shows real symbols, as a share of the signal's power. They give
+# 1, less with noise and echoes; a radio's IQ imbalance and unscrambled data give other signals up
+# to 0.2.
 _LEAST_REAL = 0.25
 _DRIFT_FRAMES, _MOST_SLANTS = 32, 200
 _MOST_DRIFT = 0.05  # cycles a sample within a burst: about a quarter of the symbol rate
-_DRIFT_GAIN = 1.4  # in the square's highest line, which chance does not bring
+# Removing a drift must raise the square's highest line by this factor, which chance does not do.
+_DRIFT_GAIN = 1.4
 _AMONG_STRONGEST = 0.75  # of the strongest line's amplitude
 _MOST_PEERS = 5  # lines about as strong as a pair's weaker one
 
 
 class Stagger(NamedTuple):
-    """A pair of lines. `spacing` is the rate at which the two rails take turns."""
+    """A pair of lines. `spacing` is the rate at which the two rails alternate."""
 
     spacing: float
     carrier: float

@@ -1,4 +1,4 @@
-"""The modulations whose two rails take turns: OQPSK, pi/2-BPSK and MSK.
+"""The modulations whose two rails alternate: OQPSK, pi/2-BPSK and MSK.
 
 They have the same pair of lines in the square, and differ only in their pulse.
 """

@@ -43,5 +43,5 @@ def without_tone(burst: np.ndarray) -> tuple[np.ndarray, float]:
         return burst, 0.0
     phasors = np.exp(2j * np.pi * tones.frequency * np.arange(burst.size))
     tone = ndimage.uniform_filter1d(burst * phasors.conj(), _TONE_SAMPLES) * phasors
-    rest = (burst - tone).astype(np.complex64)
-    return rest / (rest.std() + np.float32(1e-9)), float(np.mean(np.abs(tone) ** 2))
+    residual = (burst - tone).astype(np.complex64)
+    return residual / (residual.std() + np.float32(1e-9)), float(np.mean(np.abs(tone) ** 2))
