@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from blindeq._checks import complex_vector, flag, one_of, whole_number
-from blindeq.equalizer import tuning
 from blindeq.equalizer.baselines import BASELINES
 from blindeq.equalizer.descent import RULES
 from blindeq.equalizer.model.alphabet import Alphabet, alphabet_of
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.shapes import MAX_INPUTS, checked_taps
 from blindeq.link.modulations import Modulation, modulation_of
+
+# Lengths that are given for each tap count at least this many taps, since a shorter window cannot
+# tell a signal from noise.
+FEWEST_TAPS = 12
+# Symbols by which the strongest path may lie outside the taps, on either side.
+MARGIN = 3
 
 MAX_TAPS = 512  # on all inputs together
 MAX_SPS = 64
@@ -27,8 +32,8 @@ METHODS = ("auto", *BASELINES)
 # Symbols for each tap in a search's window. On fewer than the first, descent fits noise about as
 # well as a signal. At the second, which is doubled for rings, estimation costs under 0.1 dB.
 _SHORTEST_SEARCH, _LONGEST_SEARCH = 6, 96
-# Symbols that a search for a faint signal may have, however few the taps are.
-_FAINT_SEARCH = 4096
+# Symbols that a search for a weak signal may have, however few the taps are.
+_WEAK_SIGNAL_SEARCH = 4096
 # The taps of a probe for a signal, and its symbols for each of them.
 _PROBE_TAPS, _PROBE_SYMBOLS = 10, 42
 # PRBS7, the shortest test pattern in use, repeats after more symbols than this and counts as data.
@@ -119,12 +124,12 @@ class Settings:
 
     @property
     def delay(self) -> int:
-        return self.span + tuning.MARGIN
+        return self.span + MARGIN
 
     @property
     def max_offset(self) -> int:
         """How far back in the history the taps can slide, and so how much drift they absorb."""
-        return 2 * self.delay + tuning.MARGIN
+        return 2 * self.delay + MARGIN
 
     @property
     def slides(self) -> bool:
@@ -146,21 +151,21 @@ class Settings:
         """Patterns that repeat within this many symbols could be fitted by false taps."""
         return min(max(_LONGEST_PERIOD, self.span), 512)
 
-    def rows(self, per_tap: float) -> int:
+    def window_length(self, per_tap: float) -> int:
         """Return a window's length, which few taps must not make too short to judge a signal."""
-        return min(int(per_tap * max(self.total_taps, tuning.FEWEST_TAPS)), MAX_WINDOW // 2)
+        return min(int(per_tap * max(self.total_taps, FEWEST_TAPS)), MAX_WINDOW // 2)
 
     @property
     def shortest_search(self) -> int:
-        return self.rows(_SHORTEST_SEARCH)
+        return self.window_length(_SHORTEST_SEARCH)
 
     @property
     def longest_search(self) -> int:
-        return self.rows(_LONGEST_SEARCH * (2 if self.alphabet.has_rings else 1))
+        return self.window_length(_LONGEST_SEARCH * (2 if self.alphabet.has_rings else 1))
 
     @property
-    def faint_search(self) -> int:
-        return max(self.longest_search, _FAINT_SEARCH)
+    def weak_signal_search(self) -> int:
+        return max(self.longest_search, _WEAK_SIGNAL_SEARCH)
 
     @property
     def probe_taps(self) -> int:
@@ -168,8 +173,8 @@ class Settings:
         return self.inputs * min(self.num_taps, max(_PROBE_TAPS // self.inputs, 4 * self.sps))
 
     @property
-    def probe_rows(self) -> int:
-        return _PROBE_SYMBOLS * max(self.probe_taps, tuning.FEWEST_TAPS)
+    def probe_length(self) -> int:
+        return _PROBE_SYMBOLS * max(self.probe_taps, FEWEST_TAPS)
 
     def centre_tap(self) -> np.ndarray:
         """Return taps that only delay the first input, by span // 2 symbols."""

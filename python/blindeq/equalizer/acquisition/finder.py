@@ -9,7 +9,7 @@ from blindeq.equalizer.history import History
 
 
 class SignalFinder:
-    """Takes whatever signal the input holds. An output among others has a choosier subclass."""
+    """Takes whatever signal the input holds. An output among others uses `DistinctFinder`."""
 
     def searchable(self, history: History, dc: np.ndarray) -> History | None:
         """Return what this output may search of an excerpt that has had `dc` taken off, if any."""
@@ -20,7 +20,7 @@ class SignalFinder:
         return True
 
     def is_own(self, find: int) -> bool:
-        """Return whether the signal of the output's latest find is known to be no other's."""
+        """Return whether the signal that the output last acquired is known to be no other's."""
         return True
 
     def search(
@@ -29,6 +29,6 @@ class SignalFinder:
         """Return the best that a window holds for an output with no signal."""
         return (yield from search(window, held_taps, thorough))
 
-    def review(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
+    def refit(self, window: Window, taps: np.ndarray) -> Steps[Finding | None]:
         """Return the best taps for an output that is tracking a signal."""
-        return (yield from search(window, taps, reviewing=True))
+        return (yield from search(window, taps, refitting=True))

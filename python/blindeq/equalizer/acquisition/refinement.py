@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import (
     channel_of,
     wiener_errors,
@@ -16,16 +15,39 @@ from blindeq.equalizer.model.carrier import axis_of_square, smoothed_carrier
 from blindeq.equalizer.model.channel import Channel
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, RINGS
 
+# The most sweeps of one descent: from taps that are near a minimum, on rings, and on decisions.
+# Rings need more, because symbols change ring as the taps move.
+POLISH_SWEEPS = 12
+_RING_SWEEPS = 30
+DECISION_SWEEPS = 6
+# Finding the carrier and descending on decisions alternate for at most this many rounds. They stop
+# once a round leaves more than this share of the cost.
+DECISION_ROUNDS = 6
+_SETTLED_ROUND = 0.98
+# The search for the best delay has at most this many rounds, each of which polishes this many
+# delays. It stops once a round leaves more than this share of the cost.
+_DELAY_ROUNDS = 3
+_DELAYS_POLISHED = 2
+_SETTLED_DELAY = 0.9
+# Another delay is worth a fit if its Wiener error is below this share of the present one (0.02 dB).
+_BETTER_DELAY = 0.995
+# A channel estimate is not believed if the error that it predicts is this many times the real one.
+MODEL_MISMATCH = 2.0
+# Of two sets of taps that fit alike, one is preferred if it has below this share of the other's
+# noise gain (1.5 dB).
+_LESS_NOISE_GAIN = 0.7
+
 
 def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
     """Try rings and decisions, and return the finest criterion that can be trusted.
 
-    A `brief` try is for taps that are either nearly right or not worth more.
+    A `brief` try takes fewer sweeps, for taps that are either nearly right or not worth more work.
     """
     alphabet = window.alphabet
     if not alphabet.has_points or solution.criterion == DECISIONS:
         return solution
-    # A constant modulus shows half of the error, so that its dispersion is about twice all of it.
+    # The modulus sees only the radial half of the error, doubled by squaring, so the dispersion is
+    # about twice the mean squared error. Far above the limit, decisions cannot be trusted.
     if (
         alphabet.circular
         and not alphabet.has_rings
@@ -34,12 +56,14 @@ def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
         return solution
     best = start = solution
     if alphabet.has_rings and solution.criterion < RINGS:
-        sweeps = (tuning.POLISH_SWEEPS if brief else tuning.RING_SWEEPS) * alphabet.circular
+        sweeps = (POLISH_SWEEPS if brief else _RING_SWEEPS) * alphabet.circular
         start = window.solve(solution.unit_taps, RINGS, sweeps)
         best = start if alphabet.circular and is_trusted(window, start) else solution
     decided = _decide(window, start)
     if not alphabet.circular and not is_trusted(window, decided):
-        # Two delays at right angles make a square, where decisions on one line find no foothold.
+        # Real symbols at two delays and at right angles make a square constellation. Decisions on
+        # one line do not converge from there, so the taps are first fitted to one side of the
+        # square.
         axis = axis_of_square(solution.output)
         one_side = np.sqrt(2) * (solution.output * axis.conj()).real * axis
         decided = _decide(window, window.solve(window.fit(split(one_side))))
@@ -52,14 +76,14 @@ def refine(window: Window, solution: Solution, brief: bool = False) -> Solution:
 
 def _decide(window: Window, solution: Solution) -> Solution:
     """Find the carrier and descend on decisions in turn, for as long as that helps."""
-    solution = window.decide(solution, tuning.DECISION_SWEEPS)
+    solution = window.decide(solution, DECISION_SWEEPS)
     # On one ring, the carrier does not depend on taps that are still improving.
     plain = window.alphabet.circular and not window.alphabet.has_rings
     if plain or (not window.alphabet.has_rings and is_trusted(window, solution)):
         return solution
-    for _ in range(tuning.DECISION_ROUNDS):
-        solution, earlier = window.decide(solution, tuning.DECISION_SWEEPS), solution
-        if solution.cost > tuning.SETTLED_ROUND * earlier.cost:
+    for _ in range(DECISION_ROUNDS):
+        solution, earlier = window.decide(solution, DECISION_SWEEPS), solution
+        if solution.cost > _SETTLED_ROUND * earlier.cost:
             break
     return solution
 
@@ -71,7 +95,7 @@ def _sharpen(window: Window, solution: Solution) -> Solution:
         for _ in range(2):
             carrier = smoothed_carrier(window.alphabet, solution.output, soft.variance)
             solution = window.solve(
-                solution.taps, DECISIONS, tuning.DECISION_SWEEPS, carrier, soft.targets
+                solution.taps, DECISIONS, DECISION_SWEEPS, carrier, soft.targets
             )
     return solution
 
@@ -82,14 +106,14 @@ def at_wiener_delay(
     """Move a solution on decisions to the delay that is best for its channel."""
     errors = wiener_errors(window, channel)
     present = errors[-channel.first_lag]
-    if not present < tuning.UNEXPLAINED * (solution.cost + 1e-5):
+    if not present < MODEL_MISMATCH * (solution.cost + 1e-5):
         # The fit has missed part of the channel, as it does of one that is longer than the taps.
         moved = at_best_delay(window, solution)
         return moved, channel if moved is solution else channel_of(window, moved)
     if shift := _better_delay(window, errors, channel):
         for cost, taps, carrier in window.at_delays(solution, np.array([shift]), 1):
             if cost < solution.cost:
-                moved = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
+                moved = window.solve(taps, DECISIONS, DECISION_SWEEPS, carrier)
                 if moved.cost < solution.cost:
                     return moved, channel._replace(first_lag=channel.first_lag - shift)
     return solution, channel
@@ -100,13 +124,13 @@ def at_least_noise_gain(
 ) -> tuple[Solution, Channel]:
     """Move oversampled taps to a delay that fits as well with smaller taps.
 
-    A drifting clock walks the taps to one end, where they grow. Its smear hides that from the
-    window's cost, but large taps are the harder to track.
+    A drifting clock moves the taps to one end of the filter, where they grow. The drift within the
+    window hides that from the cost, but large taps are harder to track.
     """
     errors = wiener_errors(window, channel._replace(residual=None))
     if shift := _better_delay(window, errors, channel):
         for _, taps, carrier in window.at_delays(solution, np.array([shift]), 1):
-            moved = window.solve(taps, DECISIONS, tuning.DECISION_SWEEPS, carrier)
+            moved = window.solve(taps, DECISIONS, DECISION_SWEEPS, carrier)
             as_good = moved.cost < (1 + chance_gain(window, solution)) * solution.cost
             if as_good and has_less_noise_gain(moved.taps, solution.taps):
                 return moved, channel._replace(first_lag=channel.first_lag - shift)
@@ -115,14 +139,14 @@ def at_least_noise_gain(
 
 def has_less_noise_gain(taps: np.ndarray, others: np.ndarray) -> bool:
     """Return whether `taps` amplify white noise clearly less than `others` do."""
-    return bool(np.vdot(taps, taps).real < tuning.LESS_NOISE_GAIN * np.vdot(others, others).real)
+    return bool(np.vdot(taps, taps).real < _LESS_NOISE_GAIN * np.vdot(others, others).real)
 
 
 def _better_delay(window: Window, errors: np.ndarray, channel: Channel) -> int:
     """Return the shift to the least of Wiener's `errors`, or 0 if it gains nothing."""
     reach, middle = window.count // 4, -channel.first_lag
     shift = int(errors[max(middle - reach, 0) : middle + reach].argmin()) - min(middle, reach)
-    return shift if errors[middle + shift] < tuning.BETTER_DELAY * errors[middle] else 0
+    return shift if errors[middle + shift] < _BETTER_DELAY * errors[middle] else 0
 
 
 def at_best_delay(window: Window, solution: Solution) -> Solution:
@@ -133,9 +157,9 @@ def at_best_delay(window: Window, solution: Solution) -> Solution:
     """
     shifts = _shifts(window.span, window.count)
     exact = solution.criterion == DECISIONS
-    sweeps = tuning.DECISION_SWEEPS if exact else tuning.POLISH_SWEEPS
-    for _ in range(tuning.DELAY_ROUNDS if shifts.size and not window.is_anchored else 0):
-        fits = window.at_delays(solution, shifts, 1 if exact else tuning.DELAYS_POLISHED)
+    sweeps = DECISION_SWEEPS if exact else POLISH_SWEEPS
+    for _ in range(_DELAY_ROUNDS if shifts.size and not window.is_anchored else 0):
+        fits = window.at_delays(solution, shifts, 1 if exact else _DELAYS_POLISHED)
         rivals = [
             window.solve(taps, solution.criterion, sweeps, carrier)
             for cost, taps, carrier in fits
@@ -143,15 +167,15 @@ def at_best_delay(window: Window, solution: Solution) -> Solution:
         ]
         usable = [rival for rival in rivals if not is_carrier(window, rival)]
         solution, earlier = min([solution, *usable], key=rank), solution
-        if exact or solution.cost > tuning.SETTLED_DELAY * earlier.cost:
+        if exact or solution.cost > _SETTLED_DELAY * earlier.cost:
             break
     return solution
 
 
 @functools.lru_cache(maxsize=256)
-def _shifts(span: int, rows: int) -> np.ndarray:
+def _shifts(span: int, count: int) -> np.ndarray:
     sizes, size = [], 1
-    while size <= min(span + 2, rows // 4):
+    while size <= min(span + 2, count // 4):
         sizes.append(size)
         # Long filters have a broad best delay, so a coarse grid finds it.
         size += max(1 + size // 4, span // 14)
@@ -163,4 +187,4 @@ def polish(window: Window, solution: Solution) -> Solution:
     refined = refine(window, solution, brief=True)
     if refined.criterion > MODULUS:
         return refined
-    return window.solve(solution.taps, MODULUS, tuning.POLISH_SWEEPS)
+    return window.solve(solution.taps, MODULUS, POLISH_SWEEPS)

@@ -5,16 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import filter_rows
+from blindeq.dsp.fir import apply_taps
 from blindeq.dsp.whitening import LOADING, covariance, find_directions
-from blindeq.equalizer import tuning
-from blindeq.equalizer.acquisition.repeats import informative_rows
-from blindeq.equalizer.descent import Workspace, descend, fit_delays, whiten_rows
+from blindeq.equalizer.acquisition.repeats import informative_mask
+from blindeq.equalizer.descent import Workspace, descend, fill_columns, fit_delays
 from blindeq.equalizer.history import History, joined
 from blindeq.equalizer.model.carrier import find_carrier, shifted_carrier
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, Targets, set_targets
-from blindeq.equalizer.periodicity import colour
+from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, autocorrelation_energy
 from blindeq.equalizer.settings import Settings
+
+# The autocorrelation energy of a band that is about a third of the symbol rate wide.
+_NARROWBAND_AUTOCORRELATION = 1.0
+# The diagonal loading for FM, as a share of the power. It is heavy, since FM leaves most of the
+# band empty for long stretches.
+_ANALOGUE_LOADING = 1e-2
+# The effort of a coordinate step apart from its symbols, and that of a call from Python.
+_STEP_OVERHEAD = 300
+_CALL_OVERHEAD = 30_000
+# The effort of finding the carrier, for each symbol.
+_CARRIER_EFFORT = 200
 
 _NO_CARRIER = np.zeros(0, np.complex64)
 
@@ -28,7 +38,7 @@ class Solution(NamedTuple):
     cost: float  # the mean against that criterion's targets
     power: float
     dispersion: float  # the constant-modulus cost at the best gain
-    carrier: np.ndarray  # its phasor at each row, at the criterion of decisions
+    carrier: np.ndarray  # its phasor at each symbol, at the criterion of decisions
     fitted: bool  # to this window
 
     @property
@@ -43,7 +53,10 @@ class Solution(NamedTuple):
 
 @dataclass
 class Effort:
-    """Work done, in rows passed over for one tap. Unlike time, it is the same on every run."""
+    """Work done, which unlike time is the same on every run.
+
+    The unit is one symbol processed for one tap, about 0.25 ns with AVX-512.
+    """
 
     spent: int = 0
 
@@ -68,7 +81,7 @@ class Window:
         self.num_taps, self.span = size, span = history.tap_offsets.size, history.span
         self.count = count = history.samples.shape[1] // history.columns - span
         self.informative = np.ones(count, np.float32)
-        self.informative_rows, self._whitened = count, 0
+        self.informative_count, self._whitened = count, 0
         self._work = work = Workspace(
             directions=np.zeros((size, size), complex),
             columns=np.empty((size, 2, count), np.float32),
@@ -88,7 +101,7 @@ class Window:
         # FM may dwell in a narrow band, and leave the taps free at every other frequency. There
         # they are held to where they began, and not drawn to zero.
         self.is_anchored = not self.alphabet.has_points and self.is_narrowband
-        self.loading = share = tuning.ANALOGUE_LOADING if self.is_anchored else LOADING
+        self.loading = share = _ANALOGUE_LOADING if self.is_anchored else LOADING
         self.silent = not find_directions(
             lower, history.inputs, share, work.loading, work.directions
         )
@@ -98,7 +111,10 @@ class Window:
     def is_narrowband(self) -> bool:
         """Whether the input lies in a small part of the band."""
         samples = self.history.samples
-        return colour(samples, self.span, self.count, tuning.COLOUR_LAGS) > tuning.NARROW_COLOUR
+        return (
+            autocorrelation_energy(samples, self.span, self.count, AUTOCORRELATION_LAGS)
+            > _NARROWBAND_AUTOCORRELATION
+        )
 
     def with_history(self, history: History, dc: np.ndarray | None = None) -> "Window":
         """Return a window on other samples, whose work counts with this one's."""
@@ -111,34 +127,37 @@ class Window:
         return self.with_history(history, self.dc + dc)
 
     def skip_repeats(self) -> None:
-        """Leave out the rows that only repeat earlier ones."""
+        """Leave out the symbols that only repeat earlier ones."""
         strongest = int(np.argmax(self._covariance.diagonal().real[: self.history.inputs]))
-        weights = informative_rows(self.history.by_column()[:, strongest], self.settings)
+        weights = informative_mask(self.history.by_column()[:, strongest], self.settings)
         if weights is None:
             return
         self.informative[:] = weights[self.span // 2 :][: self.count]
-        rows = self.span + np.flatnonzero(self.informative)
-        self.informative_rows, work, history = rows.size, self._work, self.history
+        indices = self.span + np.flatnonzero(self.informative)
+        self.informative_count, work, history = indices.size, self._work, self.history
         # The repeats would have one direction outweigh all others, and slow the descent along it.
-        kept = joined(history.samples[:, history.tap_offsets[:, None] + rows]).astype(complex)
-        self._covariance[:] = np.einsum("in,jn->ij", kept, kept.conj()) / rows.size
+        kept = joined(history.samples[:, history.tap_offsets[:, None] + indices]).astype(complex)
+        self._covariance[:] = np.einsum("in,jn->ij", kept, kept.conj()) / indices.size
         find_directions(self._covariance, history.inputs, LOADING, work.loading, work.directions)
         self._whitened = 0
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each input's mean and power."""
         history, first = self.history, self.span - self.span // 2
-        rows = history.by_column()[:, :, first : first + self.count]
-        if self.informative_rows < self.count:
-            rows = rows * self.informative
-        real, imag = rows.sum(axis=2).reshape(2, history.sps, -1).sum(axis=1)
-        means = (real + 1j * imag) / (history.sps * self.informative_rows)
+        samples = history.by_column()[:, :, first : first + self.count]
+        if self.informative_count < self.count:
+            samples = samples * self.informative
+        real, imag = samples.sum(axis=2).reshape(2, history.sps, -1).sum(axis=1)
+        means = (real + 1j * imag) / (history.sps * self.informative_count)
         # The diagonal has the power at one phase of the symbol only, where there may be none.
         powers = self._covariance.diagonal()[: history.inputs].real
         return means, np.maximum(powers, np.abs(means) ** 2)
 
     def leverages(self) -> np.ndarray:
-        """Return x^H (X^H X)^-1 x for each row x: how well taps can pick out that row alone."""
+        """Return x^H (X^H X)^-1 x for each row x of the data matrix X.
+
+        That says how well taps can give 1 for that row and 0 for all others.
+        """
         self._whiten(self.num_taps)
         return (
             np.einsum("ipn,ipn->n", self._work.columns, self._work.columns, dtype=float)
@@ -146,15 +165,15 @@ class Window:
         )
 
     def taps_for_row(self, row: int) -> np.ndarray:
-        """Return the taps that do so for one row."""
+        """Return the taps that do that best for one row of X, after `leverages`."""
         weights = joined(self._work.columns[:, :, row].T).conj() / self.count
         return (weights[:, None] * self._work.directions).sum(axis=0)
 
-    def colour(self, solution: Solution, lags: int = tuning.COLOUR_LAGS) -> float:
-        """Return how far a solution's output is from white, on the rows that count."""
-        masked = self.informative_rows < self.count
+    def autocorrelation_energy(self, solution: Solution, lags: int = AUTOCORRELATION_LAGS) -> float:
+        """Return how far a solution's output is from white, on the symbols that count."""
+        masked = self.informative_count < self.count
         signal = solution.signal * self.informative if masked else solution.signal
-        return colour(signal, 0, self.count, min(lags, self.count // 2))
+        return autocorrelation_energy(signal, 0, self.count, min(lags, self.count // 2))
 
     def spike(self, position: int, size: int) -> np.ndarray:
         """Return `size` taps that pass only the sample at `position`, at about unit power."""
@@ -191,7 +210,7 @@ class Window:
             work.anchor[: taps.size] = taps
         if sweeps:
             self._whiten(taps.size)
-        filter_rows(*history[:2], taps, self.span, self.count, work.output, 0)
+        apply_taps(*history[:2], taps, self.span, self.count, work.output, 0)
         targets, rule = targets or self.alphabet.targets, self.settings.rule
         cost, power, dispersion, made = descend(
             work, targets, criterion, carrier, self.informative, rule, sweeps, taps
@@ -221,7 +240,7 @@ class Window:
     def decide(self, solution: Solution, sweeps: int) -> Solution:
         """Find the carrier in a solution's output, and descend on decisions."""
         carrier = find_carrier(self.alphabet, solution.signal, self.informative).phasors
-        self.charge(tuning.CARRIER_EFFORT, 1)
+        self.charge(_CARRIER_EFFORT, 1)
         return self.solve(solution.taps, DECISIONS, sweeps, carrier)
 
     def at_delays(
@@ -268,11 +287,11 @@ class Window:
 
     def _whiten(self, size: int) -> None:
         if size > self._whitened:
-            whiten_rows(*self.history[:2], self.span, self._work, self._whitened, size)
+            fill_columns(*self.history[:2], self.span, self._work, self._whitened, size)
             self.charge(size * size - self._whitened**2, 1 / 8)
             self._whitened = size
 
     def charge(self, taps: int, passes: float) -> None:
-        """Count a call that passes over the rows for each of `taps`."""
-        rows = self.count + tuning.STEP_OVERHEAD
-        self.effort.spent += int(taps * passes * rows) + tuning.CALL_OVERHEAD
+        """Count a call that passes over the window for each of `taps`."""
+        per_pass = self.count + _STEP_OVERHEAD
+        self.effort.spent += int(taps * passes * per_pass) + _CALL_OVERHEAD

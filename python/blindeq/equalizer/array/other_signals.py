@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.channel import lag_between
 from blindeq.equalizer.history import History, joined, new_history, split
 from blindeq.equalizer.model.channel import Regression
 from blindeq.equalizer.modulations.rail_loop import rotate_history
-from blindeq.equalizer.settings import Settings
+from blindeq.equalizer.settings import MARGIN, Settings
 
 # Correlation from which two outputs are one signal. Two copies at the SINR that lock needs have
 # this much, and unrelated signals reach it on 64 symbols once in 1e8.
@@ -30,14 +29,14 @@ class OtherSignal(NamedTuple):
         """Return its symbols over an excerpt, and a rail's carrier as that excerpt sees it."""
         carrier = None
         if self.carrier is not None and history.carrier is not None:
-            times = history.start - self.start + np.arange(history.rows)
+            times = history.start - self.start + np.arange(history.periods)
             known = np.clip(times, 0, self.carrier.size - 1)
             carrier = self.carrier[known] * np.exp(1j * self.frequency * (times - known))
             carrier *= history.carrier.conj()
             history = history._replace(samples=history.samples.copy())
             history.subtract(-dc)
             rotate_history(history.by_column(), carrier, history.sps)
-        symbols = joined(history.filtered(self.taps, history.span, history.rows - history.span))
+        symbols = joined(history.filtered(self.taps, history.span, history.periods - history.span))
         return symbols, None if carrier is None else carrier[history.span :]
 
 
@@ -51,7 +50,7 @@ def without_signals(history: History, dc: np.ndarray, others: list[OtherSignal])
     copies, lost = [], periods_lost(history)
     for symbols, carrier in (other.output(history, dc) for other in others):
         copies += [symbols] if carrier is None else [symbols * carrier.real, symbols * carrier.imag]
-    regression = Regression(split(np.array(copies)), history.span + 2 * tuning.MARGIN + 1, _RIDGE)
+    regression = Regression(split(np.array(copies)), history.span + 2 * MARGIN + 1, _RIDGE)
     columns = history.by_column()[:, :, lost:-lost]
     paths, constants = regression.fit(columns)
     cleared = new_history(history.tap_offsets.size, history.sps, regression.count, history.inputs)
@@ -61,7 +60,7 @@ def without_signals(history: History, dc: np.ndarray, others: list[OtherSignal])
 
 
 def periods_lost(history: History) -> int:
-    return history.span + tuning.MARGIN
+    return history.span + MARGIN
 
 
 def is_same_signal(one: np.ndarray, other: np.ndarray, settings: Settings) -> bool:

@@ -17,11 +17,13 @@ from blindeq.dsp.simd import (
     store_real,
     zeros,
 )
-from blindeq.equalizer import tuning
 
-# Each criterion is more exact than the last, and needs a cleaner output to start from. A row costs
-# (|y|^2 - R)^2 at MODULUS (Godard 1980), (|y|^2 - r^2)^2 for the nearest radius r at RINGS (Ready
-# and Gooch 1990), and |y - d|^2 for the nearest point d at DECISIONS.
+# A symbol that costs this many times the usual was hit by an impulse or a gap.
+OUTLIER = 20.0
+
+# Each criterion is more exact than the last, and needs a cleaner output to start from. A symbol
+# costs (|y|^2 - R)^2 at MODULUS (Godard 1980), (|y|^2 - r^2)^2 for the nearest radius r at RINGS
+# (Ready and Gooch 1990), and |y - d|^2 for the nearest point d at DECISIONS.
 MODULUS, RINGS, DECISIONS = range(3)
 
 
@@ -46,7 +48,7 @@ def set_targets(
     wanted: np.ndarray,
     cost: np.ndarray,
 ) -> None:
-    """Set each row's target and cost, for the output that `signal` holds from `at`.
+    """Set each symbol's target and cost, for the output that `signal` holds from `at`.
 
     `wanted` is a split signal. Below DECISIONS, its real part is the wanted |y|^2.
     """
@@ -76,16 +78,16 @@ def set_targets(
 
 @stream_kernel
 def outlier_limit(usual_cost: float) -> float:
-    """Return the cost past which a row was hit by an impulse or a gap.
+    """Return the cost past which a symbol was hit by an impulse or a gap.
 
     It grows faster than the usual cost, since a nearly Gaussian output tells most by its tails.
     """
-    return tuning.OUTLIER * usual_cost * (1 + 4 * usual_cost) + 1e-4
+    return OUTLIER * usual_cost * (1 + 4 * usual_cost) + 1e-4
 
 
 @stream_kernel
 def clipped_sum(cost: np.ndarray, count: int, limit: float) -> float:
-    """Return the sum of the rows' costs, counting none as more than `limit`."""
+    """Return the sum of the symbols' costs, counting none as more than `limit`."""
     total = zeros()
     for n in range(0, count, LANES):
         values = load_real(cost, n, count - n)

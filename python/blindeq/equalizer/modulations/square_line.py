@@ -20,7 +20,8 @@ from blindeq.equalizer.history import History
 _LAGS = 8
 _WHITENING_BINS = 33  # Averaged for the spectrum, whose error is then 0.7 dB.
 _WHITENING_FLOOR = 0.03  # Share of the mean power. Emptier parts of the band stay quiet.
-# Radians a symbol. A right angle would undo the mixer, and unscrambled data have a line there.
+# The largest offset that is searched, in radians a symbol. One of pi / 2 would undo the mixer of
+# `conversion.py`, and unscrambled data have a line there.
 _FARTHEST = np.pi / 3
 _FALSE_ALARM = 1e-3  # The chance that noise shows a line.
 
@@ -38,7 +39,7 @@ def square_lines(history: History, count: int = 1, removed: float = 0.0) -> list
 
     `removed` is a frequency that has been taken off it already.
     """
-    length = history.rows
+    length = history.periods
     if length <= 2 * _LAGS or not (inputs := _strongest_phases(history)):
         return []
     if not any(samples.imag.any() for samples in inputs):
@@ -68,7 +69,7 @@ def square_lines(history: History, count: int = 1, removed: float = 0.0) -> list
 def _strongest_phases(history: History) -> list[np.ndarray]:
     """Return one sample a symbol of each input that is not silent, where it has the most power."""
     parts = history.by_column()[0].astype(float)
-    samples = (parts[::2] + 1j * parts[1::2]).reshape(history.sps, -1, history.rows)
+    samples = (parts[::2] + 1j * parts[1::2]).reshape(history.sps, -1, history.periods)
     strongest = (np.abs(samples) ** 2).sum(axis=2).argmax(axis=0)
     inputs = samples[strongest, np.arange(strongest.size)]
     return [each / np.abs(each).max() for each in inputs if each.any()]

@@ -10,26 +10,33 @@ from collections import deque
 import numpy as np
 
 from blindeq.dsp.power_edges import SPAN, loud_spans
-from blindeq.equalizer import tuning
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.refinement import refine
 from blindeq.equalizer.model.carrier import extended_carrier
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS
-from blindeq.equalizer.offline.still_outputs import still_outputs
+from blindeq.equalizer.offline.static_outputs import static_outputs
 from blindeq.equalizer.segment import Mark, Segment
 from blindeq.equalizer.settings import Form, Settings
 from blindeq.equalizer.stage import Stage
+from blindeq.equalizer.stream.filter import PHASE_MATCH_LENGTH
+from blindeq.equalizer.stream.monitor import LONGEST_BLOCK
 from blindeq.equalizer.stream.states import State
 from blindeq.equalizer.stream.tracking import TrackingFilter
 
-# All in symbols. Output is released this often if nothing else has happened. An eager filter does
-# that twice as often without a signal, and with one at the end of each call or after the longest.
+# Without another event, output is released after the first number of symbols. An eager filter
+# releases twice as often without a signal. With one, it does so at the end of each call, or after
+# the second number.
 _STEP, _LONGEST_STEP = 1024, 4096
-# A disturbance in the last third of a block may show only at the end of the next one.
-_LATEST_NOTICE = tuning.LONGEST_BLOCK * 4 // 3
-_LOCKED_LAG = _LATEST_NOTICE + tuning.BLOCK // 2  # Older output is final.
+# The most symbols by which the monitor can be late: a disturbance in the last third of a block may
+# show only at the end of the next one.
+_LATEST_NOTICE = LONGEST_BLOCK * 4 // 3
+# Locked output that is older than this many symbols is final.
+_LOCKED_LAG = _LATEST_NOTICE + BLOCK // 2
+# An eager filter judges its output in blocks of this many symbols.
 _CLEAN_BLOCK = 32
-# Of the error at which decisions are trusted. A closed eye stays three deviations above it.
+# A block is clean below this share of the error at which decisions are trusted. A closed eye stays
+# three standard deviations above that.
 _CLEAN_SHARE = 0.8
 _BURST_MARGIN = 24  # Symbols around a burst, which hold the echoes of its outermost ones.
 # Symbols without lock between two signals that abut, since timing and phase need not carry on.
@@ -51,8 +58,8 @@ class SmoothingFilter(Stage):
         works_on_segments = settings.detector != "linear" or not settings.alphabet.has_points
         self._is_eager = settings.form is Form.RECEIVER and not works_on_segments
         searched = self._settings.longest_search // (3 if self._is_eager else 1)
-        self._patience = searched + 2 * tuning.LONGEST_BLOCK
-        self._tracking = TrackingFilter(settings, output, finder, self._patience + 2 * _STEP)
+        self._longest_wait = searched + 2 * LONGEST_BLOCK
+        self._tracking = TrackingFilter(settings, output, finder, self._longest_wait + 2 * _STEP)
         self.stream = self._tracking.stream
         # The output from `_written` on, with its carrier, and the samples from its first one on.
         self._symbols, self._carrier = np.zeros((2, 0), np.complex64)
@@ -118,7 +125,7 @@ class SmoothingFilter(Stage):
         self._samples = np.concatenate([self._samples, made.samples])
         if made.slips != slips:
             self._slip_times.append(self.stream.filter.now)
-        # Running the taps back makes better symbols than those of the training.
+        # The training's symbols are dropped, since running the taps back makes better ones.
         self._marks += [Mark(mark.start) for mark in made.marks]
         return made.size
 
@@ -131,23 +138,23 @@ class SmoothingFilter(Stage):
         released = self._clean_output() if self._is_eager and self._following else []
         if stream.state is not State.LOCKED:
             if self._following:
-                self._good_until = now - tuning.BLOCK // 2
+                self._good_until = now - BLOCK // 2
             self._following, self._settled_at = False, 0
             released += self._release(self._good_until - _LATEST_NOTICE)
             released += self._finished_bursts(self._loud_spans(), now - 2 * SPAN)
-            return released + self._release(now - self._patience)
+            return released + self._release(now - self._longest_wait)
         if not self._following:
             # Taps from a few more symbols will be much better, and so will the carrier.
             is_rough = settings.needs_carrier and not stream.has_decisions
-            if is_rough and stream.filter.clean_rows < settings.longest_search // 3:
-                self._settled_at = now + 2 * tuning.BLOCK
-                return self._release(now - self._patience)
+            if is_rough and stream.filter.clean_length < settings.longest_search // 3:
+                self._settled_at = now + 2 * BLOCK
+                return self._release(now - self._longest_wait)
             released = self._run_back()
         self._good_until, self._good = now, stream.describe()
         return released + self._release(now - _LOCKED_LAG)
 
     def _clean_output(self) -> list[Segment]:
-        """Release output that lies on the points, unless the stream may yet object to earlier."""
+        """Release output that lies on the points, unless earlier output may yet prove disturbed."""
         now, limit = self.stream.filter.now, self._settings.alphabet.error_limits[DECISIONS]
         first = max(self._judged_until, (now - 2 * _LOCKED_LAG) // _CLEAN_BLOCK * _CLEAN_BLOCK)
         ends = range(first + _CLEAN_BLOCK, now + 1, _CLEAN_BLOCK)
@@ -171,7 +178,7 @@ class SmoothingFilter(Stage):
         released = self._finished_bursts(spans, onset)
         count = self._symbols.size
         again, carrier = self._held_output_again()
-        kept = self._good_until + tuning.BLOCK - self._written
+        kept = self._good_until + BLOCK - self._written
         kept = min(kept, count) if self._good_until > self._written else 0
         gained = self._errors(self._symbols[:kept]) - self._errors(again[:kept])
         change = int(np.argmin(np.cumsum(np.append(0, gained))))
@@ -184,8 +191,8 @@ class SmoothingFilter(Stage):
         self._finds, self._good = stream.finds, stream.describe()
         # The stream places an onset only roughly, and one in noise not at all.
         rise = spans[-1][0] if spans and spans[-1][1] > now - SPAN else -1
-        is_onset = rise > max(self._written, onset - tuning.LONGEST_BLOCK)
-        released += self._release(min(rise if is_onset else onset - 2 * tuning.BLOCK, now))
+        is_onset = rise > max(self._written, onset - LONGEST_BLOCK)
+        released += self._release(min(rise if is_onset else onset - 2 * BLOCK, now))
         self._following, self._good_until, self._poor_until = True, now, now
         self._judged_until = -(-now // _CLEAN_BLOCK) * _CLEAN_BLOCK
         return released
@@ -193,20 +200,20 @@ class SmoothingFilter(Stage):
     def _held_output_again(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the held symbols as the best taps for them make them, and their carrier."""
         settings, filter_, count = self._settings, self.stream.filter, self._symbols.size
-        taps, clean = filter_.taps, min(filter_.clean_rows - filter_.offset, count)
+        taps, clean = filter_.taps, min(filter_.clean_length - filter_.offset, count)
         if clean >= settings.shortest_search:
             # A fit to these symbols is centred on them, where the tracker's taps are for their end.
             window = filter_.window(clean, end=filter_.now - filter_.offset)
             window.skip_repeats()
             start = window.solve(taps)
             if not window.silent and (fit := refine(window, start)).fitted:
-                latest = slice(-tuning.PHASE_MATCH_ROWS, None)
+                latest = slice(-PHASE_MATCH_LENGTH, None)
                 product = np.vdot(fit.output[latest], start.output[latest])
                 taps = fit.taps * np.exp(1j * np.angle(product))
         symbols = filter_.output_of(taps, filter_.offset, count)
         if not settings.carrier_recovery:
             return symbols, self._carrier
-        known = filter_.carrier[: filter_.row(filter_.now)][-min(tuning.BLOCK, count) :]
+        known = filter_.carrier[: filter_.index_of(filter_.now)][-min(BLOCK, count) :]
         carrier = extended_carrier(settings.alphabet, symbols, count - known.size, known)
         return symbols * carrier.conj(), carrier
 
@@ -216,7 +223,7 @@ class SmoothingFilter(Stage):
         first = max(self._written - 2 * SPAN, delay)
         if first >= filter_.now:
             return []
-        periods = slice(filter_.row(first) - delay, filter_.row(filter_.now) - delay)
+        periods = slice(filter_.index_of(first) - delay, filter_.index_of(filter_.now) - delay)
         powers = np.square(filter_.history.by_column()[:, :, periods], dtype=float).sum(axis=(0, 1))
         return list((first + loud_spans(powers)).tolist())
 
@@ -239,7 +246,7 @@ class SmoothingFilter(Stage):
     def _fitted_alone(self, first: int, end: int) -> list[Segment]:
         stream, start = self.stream, first - _BURST_MARGIN
         samples = stream.stored_input(stream.filter.now + self._settings.delay - start)
-        (burst,) = still_outputs(samples[: end + _BURST_MARGIN - start], self._plain)
+        (burst,) = static_outputs(samples[: end + _BURST_MARGIN - start], self._plain)
         if not burst.has_signal:
             return []
         released = self._release(max(start, min(self._good_until, first)))

@@ -9,18 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blindeq.dsp.fir import filter_rows, split_samples, total
+from blindeq.dsp.fir import apply_taps, split_samples, total
 from blindeq.dsp.jit import int64, repeatable_kernel
 from blindeq.dsp.simd import LANES, if_less, load, load_complex, store_complex
-from blindeq.equalizer import tuning
 from blindeq.equalizer.model.carrier_loop import follow_carrier
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, Targets, clipped_sum, set_targets
 from blindeq.equalizer.periodicity import find_period
 from blindeq.equalizer.stream.changes import age_of_change, blank_impulses, input_power
 from blindeq.equalizer.stream.filter import Signals
 from blindeq.equalizer.stream.last_good import LastGood, save_taps_compiled
-from blindeq.equalizer.stream.line_search import follow_narrowband, refit_latest
+from blindeq.equalizer.stream.line_search import NARROW_STEP_LENGTH, follow_narrowband, reuse_latest
 from blindeq.equalizer.stream.monitor import (
+    LEVEL_STEP,
+    SMOOTHING,
     change_criterion,
     eye_is_open,
     follow_error,
@@ -34,6 +36,15 @@ from blindeq.equalizer.stream.monitor import (
 from blindeq.equalizer.stream.states import NEVER, Event, State
 from blindeq.equalizer.stream.tracker import Tracker, follow_gain, update, whiten
 
+# The limit on the output's real and imaginary parts, for while the gain catches up with a rise in
+# level.
+_LOUDEST_OUTPUT = 4.0
+# Overfitting a test pattern costs under 0.4 dB once its period has this many symbols for each tap.
+_TEST_PATTERN_PER_TAP = 24
+# Narrowband FM counts as disturbed only when its power changes by this factor, since its frequency
+# may move into a null of the channel.
+_NARROW_LEVEL_STEP = 10.0
+
 
 class Stream(NamedTuple):
     """The parts of a stream, as its kernel takes them. A record in an array passes fastest."""
@@ -42,11 +53,11 @@ class Stream(NamedTuple):
     dc: np.ndarray  # by column
     targets: Targets
     loop: np.ndarray  # one CARRIER_LOOP record
-    carrier: np.ndarray  # its phasor at each row
+    carrier: np.ndarray  # its phasor at each symbol
     needs_carrier: bool
     derotate: bool
     monitor: np.ndarray  # one MONITOR record
-    detector: np.ndarray  # one CHANGE_DETECTOR record
+    input_statistics: np.ndarray  # one INPUT_STATISTICS record
     tracker: Tracker
     good: LastGood
     targets_scratch: np.ndarray  # a block's targets, and then its errors: a split signal
@@ -58,7 +69,7 @@ class Stream(NamedTuple):
 def advance(
     stream: Stream, state: int, samples: np.ndarray, symbols: np.ndarray, stop_at_new_taps: bool
 ) -> tuple[int, int]:
-    """Equalize complex64 `samples`, a row after a row, into `symbols`, up to the first event.
+    """Equalize complex64 `samples`, period after period, into `symbols`, up to the first event.
 
     Returns how many symbols were made, and that event's number.
     """
@@ -86,7 +97,7 @@ def advance(
             holds_lock = state == State.HOLDING or state == State.FROZEN_LOCKED
             if holds_lock and monitor.period and _dc_has_left(stream):
                 event = Event.LOST
-            length = stream.tracker.record[0].block if tracking else tuning.BLOCK
+            length = stream.tracker.record[0].block if tracking else BLOCK
             monitor.block_start, monitor.block_end = clock.now, clock.now + length
     return done, event.value
 
@@ -97,7 +108,7 @@ def _filter(stream: Stream, state: int, samples: np.ndarray, symbols: np.ndarray
     signals, clock, count = stream.signals, stream.signals.clock[0], symbols.size
     at, output = clock.now - clock.origin, signals.output
     split_samples(samples, stream.dc, signals.samples, at)
-    filter_rows(
+    apply_taps(
         signals.samples, signals.tap_offsets, signals.taps, at - clock.offset, count, output, at
     )
     carrier = stream.carrier[at : at + count]
@@ -108,7 +119,7 @@ def _filter(stream: Stream, state: int, samples: np.ndarray, symbols: np.ndarray
         steer = state != State.SEARCHING and state != State.FROZEN
         follow_carrier(stream.loop, stream.targets, output, at, steer, carrier)
     # Until the gain has followed a rise in level, the output would throw the loops downstream.
-    limit = 3e38 if _is_frozen(state) else tuning.LOUDEST_OUTPUT
+    limit = 3e38 if _is_frozen(state) else _LOUDEST_OUTPUT
     for n in range(0, count, LANES):
         real, imag = load(output, at + n, count - n)
         a, b = if_less(real, 0, 0 - real, real), if_less(imag, 0, 0 - imag, imag)
@@ -139,9 +150,7 @@ def _measure(stream: Stream, state: int) -> None:
         and usual > 0
         and blank_impulses(history, clock.columns, at, count, usual)
     ):
-        filter_rows(
-            history, signals.tap_offsets, signals.taps, at - clock.offset, count, output, at
-        )
+        apply_taps(history, signals.tap_offsets, signals.taps, at - clock.offset, count, output, at)
     set_targets(
         stream.targets,
         monitor.criterion,
@@ -162,8 +171,9 @@ def _track_block(stream: Stream, locked: bool) -> Event:
     signals, clock, monitor = stream.signals, stream.signals.clock[0], stream.monitor[0]
     tracker, criterion, end = stream.tracker.record[0], monitor.criterion, clock.now - clock.origin
     count, learns = clock.now - monitor.block_start, clock.now >= tracker.next_update
-    # A pattern must not earn lock, but once locked it only must not be learnt from for long.
-    scan = not locked or (clock.now >= monitor.next_period_scan and (learns or tracker.rest == 0))
+    # A repeating pattern must not earn lock, so every block is scanned until then. Once locked,
+    # occasional scans are enough to stop the taps from learning it for long.
+    scan = not locked or (clock.now >= monitor.next_period_scan and (learns or tracker.pause == 0))
     watch_period(monitor, signals.output, end, clock.now, scan)
     if is_disturbed(monitor, count, locked):
         return Event.DISTURBED
@@ -171,7 +181,7 @@ def _track_block(stream: Stream, locked: bool) -> Event:
         return Event.NONE
     event = weigh_evidence(monitor, signals.output, end, count, locked)
     if event == Event.NONE:
-        event = follow_error(monitor, count, tracker.rest > 0)
+        event = follow_error(monitor, count, tracker.pause > 0)
     if event == Event.LOST or criterion != monitor.criterion:
         return event
     if locked:
@@ -187,13 +197,13 @@ def _track_block(stream: Stream, locked: bool) -> Event:
             update(stream.tracker, signals, monitor, count, stream.targets_scratch)
             and event == Event.NONE
         ):
-            event = Event.TAPS_OUTGROWN
+            event = Event.REFIT_NEEDED
         if criterion == MODULUS and stream.targets.rings.size == 1 and not monitor.may_dwell:
-            refit_latest(stream.tracker, signals, stream.direction, stream.targets_scratch)
-        # On a still channel, PSK's modulus serves as well and needs no carrier loop. Not so on a
-        # short test pattern, whose few different rows it would overfit.
-        if tracker.rest and criterion == DECISIONS and not stream.needs_carrier:
-            longest = tuning.TEST_PATTERN_ROWS * signals.taps.size
+            reuse_latest(stream.tracker, signals, stream.direction, stream.targets_scratch)
+        # On a static channel, PSK's modulus serves as well and needs no carrier loop. Not so on a
+        # short test pattern, whose few different symbols it would overfit.
+        if tracker.pause and criterion == DECISIONS and not stream.needs_carrier:
+            longest = _TEST_PATTERN_PER_TAP * signals.taps.size
             if not find_period(
                 signals.output, end, monitor.longest_period, longest, monitor.any_envelope
             ):
@@ -206,11 +216,12 @@ def _track_narrowband(stream: Stream, locked: bool) -> Event:
     """The same for FM, whose error comes and goes with its deviation, and so says little."""
     signals, clock, monitor = stream.signals, stream.signals.clock[0], stream.monitor[0]
     end, count = clock.now - clock.origin, clock.now - monitor.block_start
-    # Short blocks can level narrow noise too, so lock is earned by taps that stand still.
-    stream.tracker.record[0].block = tuning.NARROW_ROWS // 2 if locked else tuning.BLOCK
-    if not 1 / tuning.NARROW_LEVEL_STEP < monitor.power < tuning.NARROW_LEVEL_STEP:
+    # Adapting on short blocks can flatten the envelope of narrowband noise too, so the taps stay
+    # fixed until they have earned lock.
+    stream.tracker.record[0].block = NARROW_STEP_LENGTH // 2 if locked else BLOCK
+    if not 1 / _NARROW_LEVEL_STEP < monitor.power < _NARROW_LEVEL_STEP:
         return Event.DISTURBED
-    monitor.error += tuning.SMOOTHING * (monitor.block_error - monitor.error) * count / tuning.BLOCK
+    monitor.error += SMOOTHING * (monitor.block_error - monitor.error) * count / BLOCK
     watch_period(monitor, signals.output, end, clock.now, not locked)
     if locked:
         save_taps_compiled(stream.good, signals, monitor, stream.loop[0].frequency)
@@ -234,14 +245,17 @@ def _hold_block(stream: Stream, locked: bool) -> Event:
     # Held taps may ring on a new channel, so it is the input that shows a pattern.
     scan = clock.now >= monitor.next_period_scan
     pattern_ended = watch_period(monitor, signals.samples, end, clock.now, scan)
-    age = age_of_change(stream.detector[0], signals.samples, clock.columns, end - count, count)
-    # Data follows a preamble, whatever level the channel gave its few frequencies.
-    stream.detector[0].quieter &= not pattern_ended
+    age = age_of_change(
+        stream.input_statistics[0], signals.samples, clock.columns, end - count, count
+    )
+    # A fall in level at a pattern's end is not a packet's end: data follow a preamble, whose few
+    # frequencies the channel may have favoured.
+    stream.input_statistics[0].quieter &= not pattern_ended
     event = Event.NONE if monitor.period else judge_held(monitor, saved, locked)
     if event == Event.RETURNED:
         return event
-    # A pattern sees the channel at a few frequencies only, and a block with an onset in it may
-    # hold only a part of the new level.
+    # The gain is not set from a pattern or an onset. A pattern sees the channel at a few
+    # frequencies only, and a block with an onset in it may hold only a part of the new level.
     if not ((monitor.period and saved) or (age >= 0 and monitor.power < 1)):
         clock.tap_changes += restore_gain(monitor, signals.taps)
     if age < 0 and not pattern_ended:
@@ -257,9 +271,10 @@ def _judge_frozen(stream: Stream, locked: bool) -> Event:
     watch_period(
         monitor, output, end, clock.now, not locked or clock.now >= monitor.next_period_scan
     )
-    # The level is the user's, and says nothing of the signal.
+    # The gain is frozen, so the output's level says nothing of whether there is a signal.
     monitor.power = 1.0
-    # The usual error is not followed here, and clipped to it even noise would fit the decisions.
+    # The usual error is not updated while frozen. With costs clipped to it, even noise would seem
+    # to fit the decisions.
     monitor.block_error = clipped_sum(stream.cost_scratch, count, math.inf) / count
     event = Event.NONE if monitor.period else weigh_evidence(monitor, output, end, count, locked)
     return event if locked or event == Event.CONFIRMED else Event.NONE
@@ -279,4 +294,4 @@ def _dc_has_left(stream: Stream) -> bool:
         dc, first = stream.dc[column], column * (samples.shape[1] // clock.columns) + at
         mean = total(samples, first, count) * (1 / count)
         as_it_came += dc.real * (dc.real + 2 * mean.real) + dc.imag * (dc.imag + 2 * mean.imag)
-    return tuning.LEVEL_STEP * as_it_came < stored
+    return LEVEL_STEP * as_it_came < stored
