@@ -6,7 +6,7 @@ from gnuradio import blocks, gr
 import blindeq.blocks
 from blindeq import Equalizer
 from blindeq.link import apply_array_channel
-from support.arrays import array_link, scores_db
+from support.arrays import array_link, received, scores_db
 from support.companion import assert_refused
 from support.flowgraph import messages_sent_to, run_flowgraph, wait_until
 
@@ -111,3 +111,16 @@ def test_the_channel_block_is_the_function_and_outlives_a_bad_setting():
 )
 def test_companion_refuses_what_the_block_would(name, parameter, text):
     assert_refused(name, parameter, text)
+
+
+def test_each_output_has_a_detector_and_its_own_preamble_tags():
+    frames = np.array(SENT).reshape(2, -1, 500)
+    frames[0, :, :48] = frames[1, :, 200:248] = word = frames[0, 0, :48]
+    block = blindeq.blocks.array_equalizer(3, 2, 11, detector="dfe", preamble=word, aligned=True)
+    flowgraph, sinks = connected(block, received(frames.reshape(2, -1), PATHS, 0.01), 2)
+    run_flowgraph(flowgraph)
+    for sink in sinks:
+        starts = offsets(sink, "preamble")[-8:]
+        assert np.array_equal(np.diff(starts), [500] * 7)
+        assert np.abs([sink.data()[at : at + 48] for at in starts] - word).max() < 0.5
+    assert abs(np.subtract(*(offsets(sink, "preamble")[-1] for sink in sinks))) in range(195, 206)

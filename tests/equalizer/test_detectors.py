@@ -57,12 +57,16 @@ def test_other_constellations_keep_their_timing_and_size(constellation, detector
     assert np.mean(np.abs(symbols[8000:]) ** 2) == pytest.approx(1, abs=0.06)
 
 
-@pytest.mark.parametrize("seed", [4, 5, 8])
-def test_feedback_does_not_keep_a_carrier_that_fits_only_the_outer_ring(seed):
-    sent, channel = random_symbols(8000, "16apsk", seed=seed), np.array([1, 0.85j, 0.2])
-    equalizer = Equalizer(31, constellation="16apsk", detector="dfe")
-    symbols = equalizer.process(receive(sent, channel, 33, offset=-0.002))
-    assert sinr_db(symbols, sent, equalizer.delay, 5000, 8000) > dfe_db(channel, 33) - 0.7
+@pytest.mark.parametrize("constellation", ["16apsk", "64qam"])
+def test_feedback_takes_over_from_a_rough_linear_output_on_nearly_every_seed(constellation):
+    """It must not keep a carrier that fits only 16APSK's outer ring, as a rough start can give."""
+    channel, gaps = np.array([1, 0.85j, 0.2]), []
+    for seed in range(20):
+        sent = random_symbols(8000, constellation, seed=seed)
+        equalizer = Equalizer(31, constellation=constellation, detector="dfe")
+        symbols = equalizer.process(receive(sent, channel, 33, seed, offset=-0.002))
+        gaps.append(dfe_db(channel, 33) - sinr_db(symbols, sent, equalizer.delay, 5000, 8000))
+    assert np.percentile(gaps, 90) < 0.7
 
 
 @pytest.mark.parametrize("detector", FEEDBACK)

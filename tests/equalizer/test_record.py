@@ -272,3 +272,22 @@ def test_silence_within_a_lock_does_not_mislead_the_second_fit():
     stage.process(Segment(samples[:, None], samples, carrier, filter=state, has_signal=True))
     (fitted,) = stage.finish()
     assert sinr_db(fitted.symbols, sent, 0, 0, 2000) > sinr_db(samples, sent, 0, 0, 2000) - 0.3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_record_begins_at_the_first_of_its_words(seed):
+    frames = random_symbols(6000, seed=seed).reshape(-1, 500)
+    frames[:, :64] = frames[0, :64]
+    samples = receive(np.r_[random_symbols(150, seed=99), frames.ravel()], [1, 0.3j], 15, seed)
+    result = equalize(samples, preamble=frames[0, :64], carrier_recovery=True)
+    assert np.mean(np.abs(result.symbols[:500] - frames[0]) ** 2) < 0.1
+
+
+def test_a_record_too_short_to_equalize_blind_trains_on_its_preamble():
+    errors = []
+    for seed in range(20):
+        sent = random_symbols(160, "16qam", seed=seed)
+        samples = receive(np.pad(sent, 20), [1, 0.5j, -0.3], 30, seed)
+        result = equalize(samples, 15, 1, "16qam", carrier_recovery=True, preamble=sent[:80])
+        errors.append(np.mean(np.abs(result.symbols[80:160] - sent[80:]) ** 2))
+    assert max(errors) < 0.01

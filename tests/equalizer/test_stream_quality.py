@@ -12,18 +12,23 @@ from support.signals import (
     sinr_db,
     turning_echo,
     wiener_db,
+    wiener_taps,
 )
 
 
 @pytest.mark.parametrize("rule", ["cyclic", "random", "greedy"])
 @pytest.mark.parametrize("channel_of", [lambda seed: PAPER, multipath], ids=["paper", "random"])
-def test_a_stream_is_near_wiener_from_symbol_1000(channel_of, rule):
+def test_a_stream_is_within_a_tenth_of_a_db_of_wiener_from_symbol_1000(channel_of, rule):
+    """Both are scored on the same noise, which would otherwise scatter by more than their gap."""
     gaps = []
-    for seed in range(30):
+    for seed in range(60):
         channel, sent = channel_of(seed), random_symbols(3000, seed=seed)
-        symbols = Equalizer(rule=rule).process(receive(sent, channel, seed=seed))
-        gaps.append(wiener_db(channel, 21, 25) - best_delay(symbols, sent, 1000, 3000)[0])
-    assert np.median(gaps) <= 0.7 and np.percentile(gaps, 90) <= 1.5
+        samples = receive(sent, channel, seed=seed)
+        ours = Equalizer(rule=rule).process(samples)
+        wiener = np.convolve(samples, wiener_taps(channel, 21, 25))
+        scores = [best_delay(each, sent, 1000, 3000, range(40))[0] for each in (wiener, ours)]
+        gaps.append(scores[0] - scores[1])
+    assert np.median(gaps) <= 0.1 and np.percentile(gaps, 90) <= 0.35
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -61,7 +66,7 @@ def test_carrier_recovery_holds_the_constellation_still(constellation, snr_db, o
     equalizer = Equalizer(31, constellation=constellation, carrier_recovery=True)
     symbols = equalizer.process(receive(sent, snr_db=snr_db, offset=offset))
     delay = equalizer.delay + 1
-    assert sinr_db(symbols, sent, delay, 8000, 150_000) > wiener_db(PAPER, 31, snr_db) - 0.7
+    assert sinr_db(symbols, sent, delay, 8000, 150_000) > wiener_db(PAPER, 31, snr_db) - 0.25
     assert equalizer.carrier_offset == pytest.approx(offset, abs=3e-4)
     turn = np.exp(1j * np.angle(np.vdot(sent[8000:-delay], symbols[8000 + delay :])))
     points = constellation_points(constellation)

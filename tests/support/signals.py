@@ -27,12 +27,15 @@ def turning_echo(sent, rate, seed=0):
     return sent + echo + 0.2j * np.roll(sent, 3) + noise(len(sent), [seed, 98], 1.29 * 10**-2.5)
 
 
-def wiener_db(channel, num_taps, snr_db):
+def wiener_taps(channel, num_taps, snr_db):
     matrix = np.array([np.convolve(row, channel) for row in np.eye(num_taps)])
     power = np.sum(np.abs(channel) ** 2) * 10 ** (-snr_db / 10)
     filters = np.linalg.solve(matrix @ matrix.conj().T + power * np.eye(num_taps), matrix)
-    gain = np.sum(matrix.conj() * filters, axis=0).real.max()
-    return 10 * np.log10(gain / (1 - gain))
+    return filters[:, np.sum(matrix.conj() * filters, axis=0).real.argmax()].conj()
+
+
+def wiener_db(channel, num_taps, snr_db):
+    return taps_sinr_db(channel, wiener_taps(channel, num_taps, snr_db), snr_db)
 
 
 def taps_sinr_db(channel, taps, snr_db):

@@ -96,7 +96,8 @@ def _after_block(sums: np.ndarray, means: _Means) -> complex:
     if _differs(short, long.w_mean / long.w):
         sums[0] = short
     offset, w = long.w_mean / long.w, long.w
-    skew = abs(_skew((offset, long.w_square / w, long.w_power / w, long.w_cube / w), offset))
+    skews = _skew((offset, long.w_square / w, long.w_power / w, long.w_cube / w), offset)
+    skew = abs((skews * offset.conjugate()).real) / (abs(offset) + 1e-300)  # along the offset
     is_material = skew > _LEAST_SKEW * abs(offset) * (long.w_power / w - abs(offset) ** 2)
     is_of_data = is_material and (w * skew) ** 2 > _SKEW_SIGMAS**2 * long.w2_skew2 / 2
     return offset if _differs(long, 0j) and not is_of_data else 0j
