@@ -109,6 +109,6 @@ def main() -> None:
         return
     for form in _FORMS[0], _FORMS[-1]:
         _peer(_link(0)[1], "rde", _STEPS[0], form)  # Compiles it.
-    header = ["Turns a symbol", "Our SINR", "Its SINR", "Our speed", "Once locked"]
+    header = ["Cycles a symbol", "Our SINR", "Its SINR", "Our speed", "Once locked"]
     header += ["Its speed", "Symbol by symbol", "Its rule and step"]
     common.print_table(header, map(_row, (0, 1e-5, 1e-4)))

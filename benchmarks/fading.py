@@ -43,7 +43,7 @@ def _flat_fading(doppler: float, snr_db: float) -> tuple[np.ndarray, np.ndarray]
 
 def _rows() -> Any:
     for rate in (1e-6, 3e-6, 1e-5, 2e-5, 5e-5, 1e-4, 2e-4):
-        yield _row(f"Echo turning at {rate:g}, SNR 25 dB", *common.turning_echo(_SYMBOLS, rate))
+        yield _row(f"Echo rotating at {rate:g}, SNR 25 dB", *common.turning_echo(_SYMBOLS, rate))
     for ppm in (0, 100):
         signal = common.link(60_000, [1, 0, 0.4j, 0.2], sps=2, snr_db=35, clock_offset_ppm=ppm)
         yield _row(f"2 samples a symbol, clock {ppm} ppm off, SNR 35 dB", *signal, sps=2)

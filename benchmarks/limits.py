@@ -68,7 +68,7 @@ def _rows() -> Iterator[list[str]]:
     bound = wiener([1, 0.5, 0, 0.2j], 21, 25).sinr_db
     for rate in (5e-4, 1e-3, 2e-3, 4e-3):
         yield _stream(
-            f"Echo turning at {rate:g}",
+            f"Echo rotating at {rate:g}",
             bound,
             lambda seed, rate=rate: common.turning_echo(_SYMBOLS, rate, 2 * seed),
         )

@@ -69,7 +69,7 @@ def _frames(symbols: np.ndarray) -> float:
 
 def _cases() -> Iterator[Case]:
     for rate in ("1e-5", "5e-5", "2e-4"):
-        yield _continuous(f"Echo turning at {rate}", common.turning_echo(_LOOP, float(rate)))
+        yield _continuous(f"Echo rotating at {rate}", common.turning_echo(_LOOP, float(rate)))
     if traffic.PICSAT.exists():
         settings = {"num_taps": 31, "sps": 2, "constellation": "bpsk"}
         label = "PicSat: BPSK, 2 samples a symbol, 31 taps"
@@ -79,10 +79,10 @@ def _cases() -> Iterator[Case]:
     yield Case(label, samples, partial(traffic.packet_sinr_db, sent=sent), {})
     still = common.link(_LOOP)
     for num_taps in (11, 21, 64):
-        yield _continuous(f"Still channel, {num_taps} taps", still, num_taps=num_taps)
-    yield _continuous("Still channel, 2 samples a symbol", common.link(_LOOP, sps=2), sps=2)
+        yield _continuous(f"Static channel, {num_taps} taps", still, num_taps=num_taps)
+    yield _continuous("Static channel, 2 samples a symbol", common.link(_LOOP, sps=2), sps=2)
     yield _continuous(
-        "Still channel, 16QAM, 31 taps, carrier recovery (ours only)",
+        "Static channel, 16QAM, 31 taps, carrier recovery (ours only)",
         common.link(_LOOP, constellation="16qam", snr_db=30),
         num_taps=31,
         constellation="16qam",
@@ -117,9 +117,9 @@ def main() -> None:
     for name, multiple in (("default", 1), ("large", 32768)):
         rate = best_rate(partial(Copy, multiple), samples) / 1e6
         print(f"A Python block that only copies, {name} buffers: {rate:.0f} MS/s")
-    # Tracking keeps a core busy by itself; on a still channel the source and head do too.
+    # Tracking keeps a core busy by itself; on a static channel the source and head do too.
     samples = common.turning_echo(_LOOP, 5e-5)[1]
     stock = partial(stock_cma_block, 21, 1, "qpsk", 1e-2)
     for name, make in (("ours", blindeq.blocks.cd_equalizer), ("the stock block", stock)):
         one, two = (best_rate(make, samples, copies) for copies in (1, 2))
-        print(f"Two of {name} in one flowgraph, on the turning echo: {two / one:.2f} times one")
+        print(f"Two of {name} in one flowgraph, on the rotating echo: {two / one:.2f} times one")

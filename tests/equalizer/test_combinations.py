@@ -84,13 +84,19 @@ def check(run, name, detector, has_word, ports, seed):
     assert len(found) == len(sent) and all(locked)
 
 
+def options_for(name):
+    """Dense points are slow to test, so they get each detector with or without a word."""
+    options = list(itertools.product(["linear", "dfe", "sequence"], [True, False]))
+    return [options[0], options[3], options[4]] if name in DENSE else options
+
+
 @pytest.mark.parametrize(
     ("name", "ports", "run", "detector", "has_word"),
     [
         pytest.param(name, ports, run, *rest, id="-".join(map(str, (name, ports, form, *rest))))
         for name, ports in itertools.product(CONSTELLATIONS, PORTS)
         for form, run in FORMS.items()
-        for rest in itertools.product(["linear", "dfe", "sequence"], [False, True])
+        for rest in options_for(name)
         if form != "receiver" or ports[1] == 1
     ],
 )

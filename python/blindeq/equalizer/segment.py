@@ -1,5 +1,6 @@
 """What passes from one stage of the chain to the next."""
 
+import itertools
 from collections import deque
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -108,6 +109,15 @@ def join(segments: Sequence[Segment]) -> Segment:
         marks=tuple(mark for each in segments for mark in each.marks),
         begins_word=segments[0].begins_word,
     )
+
+
+def joined_where_alike(segments: Sequence[Segment]) -> list[Segment]:
+    """Return segments with no marks, joined wherever the filter and its status stay the same."""
+
+    def status(each: Segment) -> tuple[int, bool, int, int]:
+        return id(each.filter), each.has_signal, each.signal_start, each.slips
+
+    return [join(list(run)) for _, run in itertools.groupby(segments, status)]
 
 
 class SegmentQueue:

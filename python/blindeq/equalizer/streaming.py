@@ -58,10 +58,10 @@ class Equalizer:
 
     num_taps: the filter's length, in input samples.
     sps: input samples for each symbol.
-    constellation: "bpsk", "qpsk", "8psk", "16qam", "32qam", "64qam", "256qam", "16apsk", "32apsk",
-        "pam4", "ook", "oqpsk" (at an even `sps`), "pi/2-bpsk", "pi/4-dqpsk", "cm" (any constant
-        envelope), an array of points or a GNU Radio constellation. "ook", "oqpsk" and "pi/2-bpsk"
-        keep only a real part of the filter's output, and always recover the carrier.
+    constellation: a name in `blindeq.link.CONSTELLATIONS`, such as "16qam", "cm" (any constant
+        envelope), an array of points or a GNU Radio constellation. "oqpsk" needs an even `sps`.
+        It, "ook" and "pi/2-bpsk" keep only a real part of the filter's output, and always recover
+        the carrier.
     window, hop: symbols in a sliding window, and between its solves, to use in place of the
         tracker. With both None, the tracker follows the channel.
     rule: the order of the coordinates: "cyclic", "random" or "greedy".

@@ -20,7 +20,7 @@ from blindeq.equalizer.detection.selection import BLOCK, new_selection, select
 from blindeq.equalizer.model.quality import dispersion_of
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.modulations.conversion import as_parts
-from blindeq.equalizer.segment import Mark, Segment, SegmentQueue
+from blindeq.equalizer.segment import Mark, Segment, SegmentQueue, joined_where_alike
 from blindeq.equalizer.settings import Settings
 from blindeq.equalizer.stage import Stage
 
@@ -73,6 +73,7 @@ class StreamDetector(Stage):
             released += self._detect(part)
             if has_changed or not self._until_update:
                 self._update(part)
+        released = joined_where_alike(released)  # Each segment has its cost in later stages.
         if marks:
             released[-1] = released[-1]._replace(marks=tuple(map(self._passed_on, marks)))
         return released
@@ -147,8 +148,12 @@ class StreamDetector(Stage):
         schedule, selection = self._schedule, self._selection
         had_signal, slips = self._linear_status
         self._linear_status = latest.has_signal, latest.slips
-        # So rough an output can leave the carrier at an alias that fits only one ring.
-        if latest.slips != slips or (self._learnt_roughly and self._linear_has_decisions()):
+        # A rough linear output can leave the feedback with a carrier that fits only one ring. So it
+        # learns again from a better one, unless its error is under half of that one's.
+        is_doubtful = self._learnt_roughly and (
+            2 * selection["feedback_error"] > selection["linear_error"]
+        )
+        if latest.slips != slips or (is_doubtful and self._linear_has_decisions()):
             self._detected = 0
         if latest.slips != slips or latest.has_signal > had_signal:
             schedule.wait = SHORTEST_HOP

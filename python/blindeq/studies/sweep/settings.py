@@ -134,10 +134,10 @@ def checked_sweep(**given: Any) -> Sweep:
         raise ValueError(f"detector applies to the method {OURS} alone: add that to the methods")
     for name in rails:
         modulation_of(name).check_sps(sweep.sps)
-        if set(sweep.methods) - {OURS, WIENER} or sweep.detectors != (LINEAR,):
+        if set(sweep.methods) - {OURS, WIENER}:
             raise ValueError(
-                f"{name} is equalized as one real rail, by the methods {OURS} and {WIENER} with "
-                f"the detector {LINEAR} alone: sweep it apart from the others"
+                f"{name} is equalized as one real rail, by the methods {OURS} and {WIENER} alone: "
+                "sweep it apart from the others"
             )
     taps = max(sweep.num_taps)
     if min(sweep.num_symbols) < 2 * taps:

@@ -128,8 +128,8 @@ class _Link:
         if case.method == WIENER:
             response = np.convolve(self.channel, self.pulse)
             noise = np.sum(np.abs(self.channel) ** 2) * 10 ** (-case.snr_db / 10)
-            upright = samples / self.modulation.rotations(self.memory, 1)
-            return rail_wiener_symbols(upright, response, noise, checked_settings(*parameters))
+            unrotated = samples / self.modulation.rotations(self.memory, 1)
+            return rail_wiener_symbols(unrotated, response, noise, checked_settings(*parameters))
         return blindeq.equalize(samples, *parameters, detector=case.detector).symbols
 
     def _guessing_errors(self, count: int) -> int:
