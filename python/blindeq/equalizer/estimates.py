@@ -10,13 +10,13 @@ from blindeq.equalizer.detection.feedback_equalizer import FeedbackEqualizer, re
 from blindeq.equalizer.detection.learning import learn, take_linear_decisions
 from blindeq.equalizer.model.alphabet import Alphabet, alphabet_of
 from blindeq.equalizer.model.carrier import smoothed_carrier
+from blindeq.equalizer.model.channel import LONGEST_FIT
 from blindeq.equalizer.model.quality import quality_of
 from blindeq.equalizer.modulations.conversion import Conversion, from_parts
 from blindeq.equalizer.segment import Segment, join
 from blindeq.equalizer.settings import Form, Settings
 
-# Fewer symbols than the first say nothing. The second leaves each path an error of -36 dB.
-_LEAST_SYMBOLS, MOST_SYMBOLS = 32, 4096
+_LEAST_SYMBOLS = 32  # Fewer say nothing of the SINR or the channel.
 
 
 class Estimates:
@@ -75,7 +75,7 @@ class Estimates:
     @cached_property
     def _latest(self) -> Segment:
         last = self._segments[-1]
-        first = max(last.signal_start, last.end - MOST_SYMBOLS)
+        first = max(last.signal_start, last.end - LONGEST_FIT)
         parts = [each.part(max(first - each.start, 0)) for each in self._segments]
         return join([each for each in parts if each.size] or [last.part(last.size)])
 

@@ -12,8 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from blindeq.dsp.power_edges import power_edges
-from blindeq.equalizer.estimates import MOST_SYMBOLS, Estimates, in_two_dimensions, interior
+from blindeq.equalizer.estimates import Estimates, in_two_dimensions, interior
 from blindeq.equalizer.history import split
+from blindeq.equalizer.model.channel import LONGEST_FIT
 from blindeq.equalizer.model.quality import (
     BLOCK,
     MOST_EVIDENCE,
@@ -71,7 +72,7 @@ class LockJudge(Stage):
         return judged
 
     def _with_estimates(self, segment: Segment) -> Segment:
-        oldest = max(segment.signal_start, segment.end - MOST_SYMBOLS)
+        oldest = max(segment.signal_start, segment.end - LONGEST_FIT)
         recent = [each for each in self._recent if each.end > oldest]
         if len(recent) > _MOST_SEGMENTS:
             recent = [join(recent).part(max(oldest - recent[0].start, 0))]

@@ -6,17 +6,10 @@ from blindeq.dsp.whitening import covariance
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.history import new_history
 from blindeq.equalizer.model.channel import RIDGE, Channel, Regression, estimate_channel
+from blindeq.equalizer.model.dc import DC_SIGMAS, NEGLIGIBLE_DC
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.periodicity import AUTOCORRELATION_LAGS, autocorrelation_energy
 from blindeq.equalizer.settings import MARGIN
-
-# A mean that is this many standard deviations from zero is worth trying as a DC offset.
-MEAN_SIGMAS = 3.0
-# A fitted DC offset is believed from this many standard deviations, which chance reaches once in
-# 1e7.
-DC_SIGMAS = 4.0
-# An offset with less than this share of the noise power costs under 0.04 dB, and is left on.
-NEGLIGIBLE_DC = 0.01
 
 # At most this many symbols are fitted. Each path is then known to -33 dB of the noise.
 _MOST_SYMBOLS = 2048

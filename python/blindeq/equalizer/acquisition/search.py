@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from blindeq.equalizer.acquisition import significance
-from blindeq.equalizer.acquisition.channel import MEAN_SIGMAS, channel_of, moves_dc
+from blindeq.equalizer.acquisition.channel import channel_of, moves_dc
 from blindeq.equalizer.acquisition.false_minima import reject_false_minimum
 from blindeq.equalizer.acquisition.refinement import (
     DECISION_SWEEPS,
@@ -26,6 +26,7 @@ from blindeq.equalizer.acquisition.starts import (
 )
 from blindeq.equalizer.acquisition.window import Solution, Window
 from blindeq.equalizer.model.channel import Channel
+from blindeq.equalizer.model.dc import MEAN_SIGMAS
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS
 
 _Result = TypeVar("_Result")

@@ -12,10 +12,8 @@ from blindeq.equalizer.model.carrier_loop import (
     step_loop,
     store_loop,
 )
+from blindeq.equalizer.model.limits import LOUDEST_SYMBOL
 from blindeq.equalizer.model.slicer import in_cell
-
-# As with the linear output, a jump in level must not throw the loops downstream.
-_LOUDEST = 4.0
 
 FEEDBACK_STATE = np.dtype(
     [
@@ -33,9 +31,9 @@ FEEDBACK_STATE = np.dtype(
 def limited(value: complex) -> complex:
     """Return `value`, scaled down if a part of it is too loud, or 0 if it is not finite."""
     size = abs(value.real) + abs(value.imag)
-    if size <= _LOUDEST:
+    if size <= LOUDEST_SYMBOL:
         return value
-    return value * (_LOUDEST / size) if size < np.inf else 0j
+    return value * (LOUDEST_SYMBOL / size) if size < np.inf else 0j
 
 
 @repeatable_kernel

@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from blindeq.equalizer.detection.feedback_equalizer import reach_of
-from blindeq.equalizer.detection.splicing import LONGEST_FIT, Splicer
+from blindeq.equalizer.detection.splicing import Splicer
+from blindeq.equalizer.model.channel import LONGEST_FIT
 from blindeq.equalizer.modulations.conversion import as_parts
 from blindeq.equalizer.segment import Segment, SegmentQueue, join
 from blindeq.equalizer.settings import Form, Settings

@@ -2,14 +2,13 @@
 
 import math
 
-from blindeq.equalizer.model.channel import Channel
+from blindeq.equalizer.model.channel import LONGEST_FIT, Channel
 
 # All in symbols. A fit takes about a millisecond, so the shortest hop sets the worst throughput.
 SHORTEST_HOP, _LONGEST_HOP = 256, 2**20
 # The error is checked this often between fits. Each check is a return to Python.
 LONGEST_CHECK = 4096
-# At the longest window, estimating the channel costs under 0.05 dB.
-_SHORTEST_WINDOW, LONGEST_WINDOW = 512, 4096
+_SHORTEST_WINDOW = 512  # Symbols that a fit takes, however fast the channel moves.
 _HOPS_PER_WINDOW = 4
 _LONGEST_WAIT = 32768
 # The share of the noise that the channel's movement may add within a hop: 0.15 dB.
@@ -34,7 +33,7 @@ class FitSchedule:
 
     @property
     def window(self) -> int:
-        return min(max(_HOPS_PER_WINDOW * self.hop, _SHORTEST_WINDOW), LONGEST_WINDOW)
+        return min(max(_HOPS_PER_WINDOW * self.hop, _SHORTEST_WINDOW), LONGEST_FIT)
 
     @property
     def next_check(self) -> int:
@@ -50,7 +49,7 @@ class FitSchedule:
         earlier, earlier_symbols = self._fitted_at
         chance = _CHANCE * math.sqrt(1 / symbols + 1 / earlier_symbols)
         if abs(error - earlier) > (_ERROR_CHANGE + chance) * min(error, earlier):
-            self.hop, self._until_fit = min(self.hop, LONGEST_WINDOW // _HOPS_PER_WINDOW), 0
+            self.hop, self._until_fit = min(self.hop, LONGEST_FIT // _HOPS_PER_WINDOW), 0
         if self._until_fit <= 0:
             self._fitted_at = error, symbols
         return self._until_fit <= 0

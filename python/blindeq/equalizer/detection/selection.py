@@ -12,9 +12,9 @@ import numpy as np
 
 from blindeq.dsp.jit import repeatable_kernel, uint32
 from blindeq.equalizer.model.alphabet import Alphabet
+from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.slicer import in_cell
 
-BLOCK = 64
 # The errors are averaged over about this many blocks, which tells them apart to 0.3 dB.
 _AVERAGED_BLOCKS = 4
 # The outputs' steps from symbol to symbol are correlated, which works even if a carrier loop has

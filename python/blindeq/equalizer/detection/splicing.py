@@ -9,12 +9,12 @@ from blindeq.dsp.power_edges import signal_spans
 from blindeq.equalizer.detection.feedback_equalizer import EDGE_DOUBT, FeedbackEqualizer, reach_of
 from blindeq.equalizer.detection.learning import learn, start_amid, take_linear_decisions
 from blindeq.equalizer.detection.noncausal import detect_stretch, start_at_onset
+from blindeq.equalizer.model.channel import LONGEST_FIT
 from blindeq.equalizer.segment import Segment
 from blindeq.equalizer.settings import Settings
 
-# All in symbols. A fit reaches back into earlier output to get the usual length. At the longest,
-# estimating the channel costs under 0.05 dB.
-_SHORTEST_FIT, _USUAL_FIT, LONGEST_FIT = 96, 2048, 4096
+# All in symbols. A fit reaches back into earlier output to get the usual length.
+_SHORTEST_FIT, _USUAL_FIT = 96, 2048
 # Detection starts this far into what has been put out, to take over its rotation.
 _OVERLAP = 96
 # Fewer symbols do not tell which output is the better.

@@ -12,12 +12,12 @@ from blindeq.equalizer.detection.feedback_equalizer import FeedbackEqualizer, re
 from blindeq.equalizer.detection.learning import learn, take_linear_decisions
 from blindeq.equalizer.detection.schedule import (
     LONGEST_CHECK,
-    LONGEST_WINDOW,
     SHORTEST_HOP,
     FitSchedule,
 )
-from blindeq.equalizer.detection.selection import BLOCK, new_selection, select
-from blindeq.equalizer.model.quality import dispersion_of
+from blindeq.equalizer.detection.selection import new_selection, select
+from blindeq.equalizer.model.channel import LONGEST_FIT
+from blindeq.equalizer.model.quality import BLOCK, dispersion_of
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.modulations.conversion import as_parts
 from blindeq.equalizer.segment import Mark, Segment, SegmentQueue, joined_where_alike
@@ -40,7 +40,7 @@ class StreamDetector(Stage):
         self._settings, self._lead = settings.for_taps, settings.delay
         reach = reach_of(self._settings)
         self._ahead = max(self._lead, reach.forward)
-        self._kept = BLOCK * math.ceil((LONGEST_WINDOW + self._ahead + reach.margin) / BLOCK)
+        self._kept = BLOCK * math.ceil((LONGEST_FIT + self._ahead + reach.margin) / BLOCK)
         capacity = self._kept + _ROOM
         self._dfe = FeedbackEqualizer(self._settings, capacity, settings.detector == "sequence")
         self._latency = self._ahead + self._dfe.lag  # from a symbol's samples to its output
@@ -109,7 +109,7 @@ class StreamDetector(Stage):
         self._signal_age += count
         self._since_relearn += count
         if segment.refiltered is not None:
-            self._signal_age = min(segment.refiltered.size, LONGEST_WINDOW)
+            self._signal_age = min(segment.refiltered.size, LONGEST_FIT)
             past = segment.refiltered[segment.refiltered.size - self._signal_age :]
             self._with_carrier[linear.stop - past.size : linear.stop] = past
         first, released = now - self._latency, []
@@ -184,7 +184,7 @@ class StreamDetector(Stage):
         )
         if is_noise and not has_signal:
             return
-        longest = min(settings.longest_search, LONGEST_WINDOW - self._lead)
+        longest = min(settings.longest_search, LONGEST_FIT - self._lead)
         count = min(self._signal_age, self._since_relearn, longest)
         first = self._now - self._lead - max(count, 0)
         if end - first < _LEAST_SYMBOLS:

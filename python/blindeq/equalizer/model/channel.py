@@ -17,6 +17,7 @@ from scipy import special
 from blindeq.dsp.fir import add_scaled, correlate, total
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.whitening import covariance, invert_factor
+from blindeq.equalizer.model.limits import IMPULSE
 
 # Added to the symbols' covariance, as a share of their power. A pattern in the symbols then cannot
 # put large paths at the frequencies that it leaves out.
@@ -28,8 +29,8 @@ _SYMBOLS_PER_LAG = 5
 # Symbols that raise a path's variance this far over random ones are a pattern, which excites the
 # channel at a few frequencies only.
 _PATTERN_VARIANCE = 30.0
-# A sample of this many times the mean power is an impulse. Gaussian ones reach it once in 1e7.
-_IMPULSE = 16.0
+# The most symbols that are worth fitting. Estimating the channel then costs under 0.05 dB.
+LONGEST_FIT = 4096
 # Single precision leaves about this share of the input's power as noise.
 _LEAST_NOISE = 1e-9
 
@@ -205,7 +206,7 @@ def estimate_moving_channel(
 def without_impulses(columns: np.ndarray) -> np.ndarray:
     """Return split columns with zeros for the samples that stand far above the rest of theirs."""
     powers = np.square(columns, dtype=float).sum(axis=0)
-    while (impulses := powers > _IMPULSE * powers.mean(axis=-1, keepdims=True)).any():
+    while (impulses := powers > IMPULSE * powers.mean(axis=-1, keepdims=True)).any():
         columns, powers = columns * ~impulses, powers * ~impulses
     return columns
 

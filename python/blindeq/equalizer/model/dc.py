@@ -19,8 +19,12 @@ FEWEST_BLOCKS = 8  # Fewer do not show their own spread.
 # Blocks that are remembered. With the long memory, the estimate's own noise is 54 dB under the
 # signal. The short one takes its place when the two disagree, as they do after a step in gain.
 _LONG_MEMORY, _SHORT_MEMORY = 4096, 128
-# Standard deviations from which an offset or such a disagreement is believed, and a skew.
-_OFFSET_SIGMAS, _SKEW_SIGMAS = 5.0, 3.0
+# A mean or a skew is worth acting on from this many standard deviations.
+MEAN_SIGMAS = 3.0
+# An offset is believed from this many standard deviations, which chance reaches once in 1e7.
+DC_SIGMAS = 4.0
+# An offset with less than this share of the noise power costs under 0.04 dB, and is left on.
+NEGLIGIBLE_DC = 0.01
 # The mean of data skews them by about that mean times their variance. Echoes and noise leave less,
 # but hardly less than this share.
 _LEAST_SKEW = 0.1
@@ -99,7 +103,7 @@ def _after_block(sums: np.ndarray, means: _Means) -> complex:
     skews = _skew((offset, long.w_square / w, long.w_power / w, long.w_cube / w), offset)
     skew = abs((skews * offset.conjugate()).real) / (abs(offset) + 1e-300)  # along the offset
     is_material = skew > _LEAST_SKEW * abs(offset) * (long.w_power / w - abs(offset) ** 2)
-    is_of_data = is_material and (w * skew) ** 2 > _SKEW_SIGMAS**2 * long.w2_skew2 / 2
+    is_of_data = is_material and (w * skew) ** 2 > MEAN_SIGMAS**2 * long.w2_skew2 / 2
     return offset if _differs(long, 0j) and not is_of_data else 0j
 
 
@@ -128,4 +132,4 @@ def _differs(sums: Any, value: complex) -> bool:
     """Return whether the weighted mean is further from `value` than its scatter explains."""
     mean = sums.w_mean / sums.w
     scatter = sums.w2_mean2 - 2 * (mean.conjugate() * sums.w2_mean).real + abs(mean) ** 2 * sums.w2
-    return abs((mean - value) * sums.w) ** 2 > _OFFSET_SIGMAS**2 * scatter
+    return abs((mean - value) * sums.w) ** 2 > DC_SIGMAS**2 * scatter

@@ -20,6 +20,7 @@ import numpy as np
 from blindeq.dsp.fir import LARGEST_SAMPLE
 from blindeq.dsp.jit import repeatable_kernel
 from blindeq.equalizer.model.carrier_loop import load_loop, loop_gains, step_loop, store_loop
+from blindeq.equalizer.model.limits import LOUDEST_SYMBOL
 
 # Below this dispersion of y, which is at about 10 dB of SINR, the carrier is known to be off. With
 # it still on, a rail has 0.5 or more.
@@ -28,7 +29,6 @@ _CLEAN = 0.35
 # alike.
 _STEADIER = 0.6
 _LEAST_VARIANCE = 1e-4
-LARGEST_OUTPUT = 3.0  # Beyond it, y is an impulse or a jump in level, and says nothing of phase.
 
 PHASE_DISCRIMINATOR = np.dtype(
     [
@@ -80,7 +80,7 @@ def derotate(
         )
         error = min(max(z.imag * weight, -2.0), 2.0)
         state = step_loop(
-            state, gains, error if discriminator.least_output < y < LARGEST_OUTPUT else 0.0
+            state, gains, error if discriminator.least_output < y < LOUDEST_SYMBOL else 0.0
         )
     store_loop(loops[0], state)
 
@@ -110,7 +110,7 @@ def phase_errors(output: np.ndarray) -> np.ndarray:
     """Return e for each of a run of z."""
     y, q, (decision, costas) = output.real, output.imag, error_weights(output)
     errors = np.clip(q * (decision * (np.sign(y) - y) + costas * y), -2, 2)
-    return errors * (np.abs(y) < LARGEST_OUTPUT)
+    return errors * (np.abs(y) < LOUDEST_SYMBOL)
 
 
 def dispersions(output: np.ndarray) -> np.ndarray:

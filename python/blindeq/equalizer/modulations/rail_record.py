@@ -84,10 +84,8 @@ def _on_carrier(
         segment = segment._replace(has_signal=has_signal)
         frequency = float(phases[last] - phases[first]) / max(last - first, 1)
     if settings.modulation.unipolar and rail_loop.is_inverted(taps, state.dc_offset):
-        segment, state = (
-            segment._replace(symbols=-segment.symbols),
-            state._replace(taps=-state.taps),
-        )
+        segment = segment._replace(symbols=-segment.symbols)
+        state = state._replace(taps=-state.taps)
     state = state._replace(
         taps=from_parts(state.taps.T).T.conj(),
         carrier_offset=frequency / (2 * np.pi),

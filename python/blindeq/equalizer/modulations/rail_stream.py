@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from blindeq.equalizer.acquisition.channel import MEAN_SIGMAS
 from blindeq.equalizer.acquisition.finder import SignalFinder
 from blindeq.equalizer.acquisition.search import Finding
 from blindeq.equalizer.acquisition.starts import Steps
@@ -19,6 +18,8 @@ from blindeq.equalizer.array.other_signals import OtherSignal
 from blindeq.equalizer.framing.training import Training
 from blindeq.equalizer.history import History, split
 from blindeq.equalizer.model.carrier_loop import new_loop, restart_loop
+from blindeq.equalizer.model.dc import MEAN_SIGMAS
+from blindeq.equalizer.model.limits import LOUDEST_SYMBOL
 from blindeq.equalizer.modulations import rail_loop
 from blindeq.equalizer.modulations.conversion import as_parts, from_parts
 from blindeq.equalizer.modulations.square_line import square_lines
@@ -78,7 +79,7 @@ class RailStream(LinearStream):
         super().__init__(settings.for_taps, real_taps, extra_history, self._gate)
         self._unipolar, self._loop = settings.modulation.unipolar, new_loop(0.0)
         self._discriminator: Any = np.zeros(1, rail_loop.PHASE_DISCRIMINATOR)[0]
-        self._discriminator["least_output"] = 0 if self._unipolar else -rail_loop.LARGEST_OUTPUT
+        self._discriminator["least_output"] = 0 if self._unipolar else -LOUDEST_SYMBOL
         # The hop's samples, after the periods that the taps still reach, and the hop's carrier.
         shape = settings.span + _LONG_HOP, settings.sps * settings.inputs
         self._derotated, self._phasors = np.zeros(shape, np.complex64), np.ones(_LONG_HOP, "F")

@@ -23,14 +23,13 @@ from blindeq.equalizer.model.carrier import (
     frequency_of,
     phase_noise,
 )
+from blindeq.equalizer.model.limits import IMPULSE
 from blindeq.equalizer.model.quality import dispersion_of
 from blindeq.equalizer.model.targets import DECISIONS
 from blindeq.equalizer.modulations.rail_loop import rotate_history
 from blindeq.equalizer.segment import NO_CARRIER, FilterState, Segment
 from blindeq.equalizer.settings import Settings
 
-# A sample is an impulse at this many times the power that a tenth of the samples exceed.
-_IMPULSE = 25.0
 # Symbols for each tap, from which the taps of a signal too weak to lock are worth more than none.
 _WEAK_SIGNAL_SYMBOLS = 24
 
@@ -191,7 +190,8 @@ class StaticRecord:
         """Blank impulses, and return the span inside any quiet stretches at the ends."""
         record = self._record
         powers = np.square(record, dtype=float).sum(axis=0)
-        impulses = powers > _IMPULSE * np.quantile(powers, 0.9, axis=1, keepdims=True)
+        # A burst may fill as little as a tenth of its record, so the mean is no guide to its power.
+        impulses = powers > IMPULSE * np.quantile(powers, 0.9, axis=1, keepdims=True)
         if impulses.any() and uniform_filter1d(impulses.mean(axis=0), 32).max() < 0.3:
             record[:, impulses], powers[impulses] = 0, 0
         loud = signal_spans(powers.mean(axis=0))

@@ -13,6 +13,7 @@ from blindeq.dsp.fir import apply_taps, split_samples, total
 from blindeq.dsp.jit import int64, repeatable_kernel
 from blindeq.dsp.simd import LANES, if_less, load, load_complex, store_complex
 from blindeq.equalizer.model.carrier_loop import follow_carrier
+from blindeq.equalizer.model.limits import LOUDEST_SYMBOL
 from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, Targets, clipped_sum, set_targets
 from blindeq.equalizer.periodicity import find_period
@@ -36,9 +37,6 @@ from blindeq.equalizer.stream.monitor import (
 from blindeq.equalizer.stream.states import NEVER, Event, State
 from blindeq.equalizer.stream.tracker import Tracker, follow_gain, update, whiten
 
-# The limit on the output's real and imaginary parts, for while the gain catches up with a rise in
-# level.
-_LOUDEST_OUTPUT = 4.0
 # Overfitting a test pattern costs under 0.4 dB once its period has this many symbols for each tap.
 _TEST_PATTERN_PER_TAP = 24
 # Narrowband FM counts as disturbed only when its power changes by this factor, since its frequency
@@ -119,7 +117,7 @@ def _filter(stream: Stream, state: int, samples: np.ndarray, symbols: np.ndarray
         steer = state != State.SEARCHING and state != State.FROZEN
         follow_carrier(stream.loop, stream.targets, output, at, steer, carrier)
     # Until the gain has followed a rise in level, the output would throw the loops downstream.
-    limit = 3e38 if _is_frozen(state) else _LOUDEST_OUTPUT
+    limit = 3e38 if _is_frozen(state) else LOUDEST_SYMBOL
     for n in range(0, count, LANES):
         real, imag = load(output, at + n, count - n)
         a, b = if_less(real, 0, 0 - real, real), if_less(imag, 0, 0 - imag, imag)

@@ -7,10 +7,9 @@ import numpy as np
 from blindeq.dsp.fir import correlate, power_and_dispersion, total
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.simd import LANES, if_less, lane_sum, load, store, zeros
+from blindeq.equalizer.model.limits import IMPULSE
 from blindeq.equalizer.stream.monitor import LEVEL_STEP, SMOOTHING
 
-# A sample of this many times the mean power is an impulse. Gaussian noise has one in 5e8.
-_IMPULSE = 20.0
 # More loud symbols than this in a block are the start of a packet.
 _MOST_IMPULSES = 6
 # A step in level is located to within this many symbols.
@@ -72,7 +71,7 @@ def blank_impulses(samples: np.ndarray, columns: int, at: int, count: int, usual
     Many loud samples, a loud block, or loud ones at its very end, are a new level, and stay.
     """
     limit, capacity, loud, others = (
-        _IMPULSE * usual,
+        IMPULSE * usual,
         samples.shape[1] // columns,
         zeros(),
         zeros(),

@@ -28,7 +28,7 @@ from blindeq.dsp.fir import add_scaled, apply_taps, correlate, total
 from blindeq.dsp.jit import int64, stream_kernel
 from blindeq.dsp.simd import LANES, if_less, lane_sum, load, load_real, store, zeros
 from blindeq.dsp.whitening import covariance, find_directions
-from blindeq.equalizer.acquisition.channel import DC_SIGMAS, NEGLIGIBLE_DC
+from blindeq.equalizer.model.dc import DC_SIGMAS, NEGLIGIBLE_DC
 from blindeq.equalizer.model.quality import BLOCK
 from blindeq.equalizer.model.targets import DECISIONS, MODULUS, outlier_limit
 from blindeq.equalizer.settings import FEWEST_TAPS, Settings
