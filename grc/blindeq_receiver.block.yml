@@ -120,7 +120,7 @@ documentation: |-
         Roll-off: the signal's excess bandwidth. It only sets the filter's width, so too large is safer than too small.
         Num. Taps: the equalizer's length, at two taps a symbol, on each input.
         Detector: decision feedback and sequence detection take over from the linear output where they do better, as on a deep null.
-        Preamble: 4 to 4096 known symbols that recur in the stream, or None. The receiver finds them, trains on them, rotates the output so that they come out as given, and tags the first with preamble.
+        Preamble: 4 to 4096 known symbols that recur in the stream, or None. The receiver finds them, rotates the output so that they come out as given, and tags the first with preamble. It also trains on them if they outnumber the taps on all inputs by more than 8.
         Num. Inputs: 1 to 8 antennas to combine, all from one sample clock.
 
 file_format: 1

@@ -85,3 +85,9 @@ def test_lock_returns_with_the_right_constellation():
 def test_the_sinr_is_that_of_the_signal_and_not_of_the_noise_after_it():
     result = receive(modulate(np.pad(SENT[:3000], (500, 4000)), 4, snr_db=20), 4, 1)
     assert result.locked and result.sinr_db == pytest.approx(20, abs=1)
+
+
+def test_a_poor_stretch_in_the_middle_does_not_unlock_a_whole_record():
+    symbols = SENT.copy()
+    symbols[3600:4400] *= np.exp(0.1j * np.arange(800))
+    assert believed(symbols + noise(8000, 0.05)).all()

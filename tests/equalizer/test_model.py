@@ -84,3 +84,11 @@ def test_dc_is_found_and_filler_is_never_taken_for_it(dc, seed):
     samples, estimator = frames.reshape(-1, 1) + dc, DcEstimator(32, 1)
     removed = samples - estimator.remove(samples)
     assert np.abs(removed[2000 if dc else 0 :] - dc).max() < 0.07
+
+
+@pytest.mark.parametrize("step_db", [-30, -6, 2, 6, 10, 60])
+def test_dc_is_known_again_soon_after_a_step_in_gain(step_db):
+    samples = (random_symbols(30_000, seed=7) + noise(30_000, 7, 0.01) + 0.3)[:, None]
+    samples[:5000] /= 10 ** (step_db / 20)
+    removed = samples - DcEstimator(32, 1).remove(samples)
+    assert np.abs(removed[5000 + 4096 :] - 0.3).max() < 0.07

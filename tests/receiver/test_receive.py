@@ -12,7 +12,7 @@ from blindeq.link import link_quality, random_symbols
 from blindeq.receiver import reception
 from support.companion import assert_refused
 from support.flowgraph import run_flowgraph
-from support.radio import modulate
+from support.radio import modulate, modulate_as, noise
 
 FRAMES = random_symbols(6000, seed=1).reshape(-1, 400)
 FRAMES[:, :32] = WORD = FRAMES[0, :32]
@@ -82,3 +82,36 @@ def test_bad_arguments_are_named(options, message):
 @pytest.mark.parametrize(("parameter", "text"), [("num_inputs", "9"), ("preamble", "[1, -1]")])
 def test_companion_and_the_block_refuse_alike(parameter, text):
     assert_refused("receiver", parameter, text)
+
+
+def packets(name, word_size, inputs, seed):
+    """Return a word, six packets of 400 symbols that begin with it, and samples at 4 a symbol."""
+    rng, sent = np.random.default_rng(seed), random_symbols(2400, name, seed=seed).reshape(6, -1)
+    sent[:, :word_size], bursts = sent[0, :word_size], []
+    for packet in sent:
+        padded, echoes = np.pad(packet, (rng.integers(400, 900), 100)), 0.3 * noise(inputs, 1, seed)
+        paths = ([(np.exp(7j * rng.random()), 0), (echo, 1.3)] for echo in echoes)
+        bursts.append([modulate(padded, 4, each, carrier=0.004) for each in paths])
+    samples = np.hstack(bursts)
+    return sent[0, :word_size], sent, samples + noise(samples.size, 0.013).reshape(inputs, -1)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("name", "word_size", "inputs"),
+    [("bpsk", 32, 1), ("qpsk", 64, 4), ("16qam", 64, 2), ("pi/2-bpsk", 64, 2)],
+)
+def test_short_packets_with_a_short_word_or_many_antennas(name, word_size, inputs, seed):
+    word, sent, samples = packets(name, word_size, inputs, seed)
+    result = receive(samples, 4, 1, name, preamble=word)
+    assert len(result.preambles) == len(sent)
+    errors = [result.symbols[at : at + 400] for at in result.preambles] - sent
+    assert np.mean(np.abs(errors) ** 2, axis=1).max() < 0.03
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_antenna_with_only_noise_does_not_spoil_the_clock_of_oqpsk(seed):
+    sent = random_symbols(6000, "oqpsk", seed=seed)
+    good = modulate_as("oqpsk", sent, 4.01, [(1, 0), (0.4j, 1.3)], snr_db=22, seed=seed)
+    result = receive([good, noise(good.size, 1, seed + 9)], 4, 1, "oqpsk")
+    assert link_quality(result.symbols[3000:-50], sent, "oqpsk").sinr_db > 19

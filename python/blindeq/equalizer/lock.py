@@ -112,8 +112,11 @@ class LockJudge(Stage):
         if timing is Timing.DOUBTED and run.size < SYMBOLS_FOR_A_LINE:
             timing = Timing.UNCHECKED
         middle = symbols[interior(run.size, self._settings)]
-        first = max(middle.size - _JUDGED_SYMBOLS, 0) // 2
-        return self._shows_points(middle[first : first + _JUDGED_SYMBOLS], timing)
+        # A stretch may lack the carrier for a while, so up to five are tried, from the middle out.
+        spare = max(middle.size - _JUDGED_SYMBOLS, 0)
+        places = (0.5, 0.25, 0.75, 0, 1)[: 1 + spare // _JUDGED_SYMBOLS]
+        stretches = (middle[int(place * spare) :][:_JUDGED_SYMBOLS] for place in places)
+        return any(self._shows_points(each, timing) for each in stretches)
 
     def _shows_points(self, symbols: np.ndarray, timing: Timing) -> bool:
         """Return whether derotated symbols are those of the constellation, in noise."""

@@ -17,13 +17,16 @@ _PADDING = 2
 _MEMORY = 16
 # Each frequency is weighted by that average raised to this power, which picks out its peak.
 _SHARPNESS = 4
+# The values over which the inputs are compared.
+_COHERENCE_MEMORY = 128
 
 
 class StaggerTone:
     """Stands in for `tone_values`, for the samples of one stream in their order."""
 
     def __init__(self) -> None:
-        self._average = np.zeros((1, _PADDING * VALUE_SYMBOLS))
+        self._average: np.ndarray | None = None  # by input and frequency
+        self._last_tones, self._products = np.zeros((1, 1)), np.zeros((2, 1, 1))
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         # The difference over a symbol keeps the band's edges, where both lines come from.
@@ -34,11 +37,25 @@ class StaggerTone:
         spectra, rate = fft.fft(squares, _PADDING * VALUE_SAMPLES), _PADDING * VALUE_SYMBOLS
         # Twice the carrier may lie up to half a symbol rate either way.
         places = np.arange(-rate // 2, rate // 2)
-        pairs = np.sum(spectra[..., places + rate] * spectra[..., places - rate].conj(), axis=0)
+        pairs = spectra[..., places + rate] * spectra[..., places - rate].conj()
+        past = np.zeros((len(samples), 1, rate)) if self._average is None else self._average
         # The weights come from earlier values only, or they would favour the present noise's peaks.
         average, self._average = signal.lfilter(
-            [0, 1], [1, 1 / _MEMORY - 1], np.abs(pairs), axis=0, zi=self._average
+            [0, 1], [1, 1 / _MEMORY - 1], np.abs(pairs), axis=1, zi=past
         )
-        weights = (average / (average.max(axis=1, keepdims=True) + 1e-300)) ** _SHARPNESS
-        tone = np.sum(weights * pairs, axis=1) / (weights.sum(axis=1) + 1e-300) / VALUE_SAMPLES
+        weights = (average / (average.max(axis=2, keepdims=True) + 1e-300)) ** _SHARPNESS
+        tones = np.sum(weights * pairs, axis=2) / (weights.sum(axis=2) + 1e-300) / VALUE_SAMPLES
+        tone = self._combined(tones) if len(tones) > 1 else tones[0]
         return np.pad(tone[None], ((0, 2), (0, 0)))
+
+    def _combined(self, tones: np.ndarray) -> np.ndarray:
+        """Weight each input by its tone's coherence from value to value, which noise lacks."""
+        last = np.broadcast_to(self._last_tones, (len(tones), 1))
+        products = [tones * np.hstack([last, tones[:, :-1]]).conj(), np.abs(tones) ** 2]
+        past = np.broadcast_to(self._products, (2, *last.shape)).astype(complex)
+        (lagged, power), self._products = signal.lfilter(
+            [1], [1, 1 / _COHERENCE_MEMORY - 1], products, zi=past
+        )
+        self._last_tones = np.hstack([last, tones])[:, -1:]
+        weights = np.abs(lagged / (power + 1e-300)) ** _SHARPNESS
+        return np.sum(weights * tones, axis=0) / (weights.sum(axis=0) + 1e-300)

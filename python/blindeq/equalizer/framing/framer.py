@@ -21,6 +21,8 @@ from blindeq.equalizer.stage import Stage
 # three at equal distances.
 _POSSIBLE_ODDS = 5e-3
 _REMEMBERED_MATCHES = 16
+# The same for a match that counts because it lies within so many symbols of a packet's start.
+_ONSET_ODDS, _ONSET_REACH = 1e-5, 48
 
 
 class Framer(Stage):
@@ -31,6 +33,8 @@ class Framer(Stage):
         size, alphabet = self._word.symbols.size, settings.alphabet
         self._certain = match_beyond_chance(size, CERTAIN_ODDS, alphabet)
         possible = max(match_beyond_chance(size, _POSSIBLE_ODDS, alphabet), LEAST_MATCH)
+        self._enough_at_onset = match_beyond_chance(size, _ONSET_ODDS, alphabet)
+        self._onsets: deque[int] = deque(maxlen=_REMEMBERED_MATCHES)
         self._finder = WordFinder(self._word.symbols, 1, possible, REACH)
         self._matches: deque[int] = deque(maxlen=_REMEMBERED_MATCHES)
         self._held = size + REACH
@@ -50,6 +54,10 @@ class Framer(Stage):
             self._hold(segment.silence_before(self.delay))
         for mark in segment.marks:
             self._note(mark)
+        # Only a filter that goes back for a packet's start knows where that is.
+        is_new = segment.locked and segment.signal_start not in self._onsets
+        if is_new and self._settings.has_front_end:
+            self._onsets.append(segment.signal_start)
         self._hold(segment._replace(marks=()))
         self._search(segment.symbols)
         return self._release(self._queue.size - self._held)
@@ -74,8 +82,10 @@ class Framer(Stage):
         for first, match in self._finder.scan(symbols[:, None]):
             recurs = any(2 * each - first in self._matches for each in self._matches)
             self._matches.append(first)
-            if recurs or match >= self._certain:
-                self._note(Mark(first + (self._origin or 0)))
+            start = first + (self._origin or 0)
+            is_at_onset = any(abs(start - onset) <= _ONSET_REACH for onset in self._onsets)
+            if recurs or match >= (self._enough_at_onset if is_at_onset else self._certain):
+                self._note(Mark(start))
 
     def _release(self, count: int) -> list[Segment]:
         """Return the oldest `count` symbols, each rotated as the last word before it says."""

@@ -16,9 +16,11 @@ from blindeq.dsp.jit import repeatable_kernel
 
 BLOCK_SYMBOLS = 32
 FEWEST_BLOCKS = 8  # Fewer do not show their own spread.
-# Blocks that are remembered. With the long memory, the estimate's own noise is 54 dB under the
-# signal. The short one takes its place when the two disagree, as they do after a step in gain.
-_LONG_MEMORY, _SHORT_MEMORY = 4096, 128
+# Blocks that are remembered. The estimate's own noise is then 54 dB under the signal.
+_MEMORY = 4096
+# Each batch of this many blocks is also measured by itself. If it disagrees with the estimate, as
+# it does after a step in gain, it takes the estimate's place.
+_BATCH = 64
 # A mean or a skew is worth acting on from this many standard deviations.
 MEAN_SIGMAS = 3.0
 # An offset is believed from this many standard deviations, which chance reaches once in 1e7.
@@ -29,11 +31,10 @@ NEGLIGIBLE_DC = 0.01
 # but hardly less than this share.
 _LEAST_SKEW = 0.1
 
-# Leaky sums over the blocks, of their means of x, x^2, |x|^2 and |x|^2 x times their weights w.
-# The sums with w^2 measure the scatter from block to block.
+# Sums over the blocks, of their means of x, x^2 and |x|^2 x, times their weights w or w^2.
 _SUMS = np.dtype(
-    [(name, np.float64) for name in ("w", "w_power", "w2", "w2_mean2", "w2_skew2")]
-    + [(name, np.complex128) for name in ("w_mean", "w_square", "w_cube", "w2_mean")],
+    [(name, np.float64) for name in ("w", "w2", "w2_mean2", "w4_skew2")]
+    + [(name, np.complex128) for name in ("w_mean", "w2_mean", "w2_square", "w2_cube")],
     align=True,
 )
 _Means = tuple[complex, complex, float, complex]
@@ -84,7 +85,7 @@ def _remove(
                 # Samples that are missing say nothing of the radio.
                 if power.real > 0:
                     means = first / block, square / block, power.real / block, cube / block
-                    offset = _after_block(sums[source], means)
+                    offset = _after_block(sums[source], means, blocks % _BATCH == 0)
                     offsets[source] = offset if blocks >= FEWEST_BLOCKS else 0
                 first = square = power = cube = 0j
         moments[source, 0], moments[source, 1] = first, square
@@ -92,31 +93,34 @@ def _remove(
 
 
 @repeatable_kernel
-def _after_block(sums: np.ndarray, means: _Means) -> complex:
+def _after_block(sums: np.ndarray, means: _Means, ends_batch: bool) -> complex:
     """Take in a block's means of x, x^2, |x|^2 and |x|^2 x, and return the offset or 0."""
-    long, short = sums[0], sums[1]
-    _add_block(long, 1 - 1 / _LONG_MEMORY, means)
-    _add_block(short, 1 - 1 / _SHORT_MEMORY, means)
-    if _differs(short, long.w_mean / long.w):
-        sums[0] = short
-    offset, w = long.w_mean / long.w, long.w
-    skews = _skew((offset, long.w_square / w, long.w_power / w, long.w_cube / w), offset)
+    kept, batch = sums[0], sums[1]
+    _add_block(kept, 1 - 1 / _MEMORY, means)
+    _add_block(batch, 1.0, means)
+    if ends_batch:
+        if _differs(batch, kept.w_mean / kept.w):
+            sums[0] = batch
+        _add_block(batch, 0.0, means)  # begins the next one
+    # With w^2, blocks that differ in both level and offset add up to no skew.
+    offset, w2 = kept.w_mean / kept.w, kept.w2
+    skews = _skew((kept.w2_mean / w2, kept.w2_square / w2, kept.w / w2, kept.w2_cube / w2), offset)
     skew = abs((skews * offset.conjugate()).real) / (abs(offset) + 1e-300)  # along the offset
-    is_material = skew > _LEAST_SKEW * abs(offset) * (long.w_power / w - abs(offset) ** 2)
-    is_of_data = is_material and (w * skew) ** 2 > MEAN_SIGMAS**2 * long.w2_skew2 / 2
-    return offset if _differs(long, 0j) and not is_of_data else 0j
+    is_material = skew > _LEAST_SKEW * abs(offset) * (kept.w / w2 - abs(offset) ** 2)
+    is_of_data = is_material and (w2 * skew) ** 2 > MEAN_SIGMAS**2 * kept.w4_skew2 / 2
+    return offset if _differs(kept, 0j) and not is_of_data else 0j
 
 
 @repeatable_kernel
 def _add_block(sums: Any, leak: float, means: _Means) -> None:
     mean, square, power, cube = means
-    w = 1 / power
-    sums.w, sums.w_power = leak * sums.w + w, leak * sums.w_power + 1
-    sums.w_mean, sums.w_square = leak * sums.w_mean + w * mean, leak * sums.w_square + w * square
-    sums.w_cube, sums.w2 = leak * sums.w_cube + w * cube, leak * sums.w2 + w * w
-    sums.w2_mean = leak * sums.w2_mean + w * w * mean
+    w, w2 = 1 / power, 1 / power**2
+    sums.w, sums.w_mean = leak * sums.w + w, leak * sums.w_mean + w * mean
+    sums.w2, sums.w2_mean = leak * sums.w2 + w2, leak * sums.w2_mean + w2 * mean
+    sums.w2_square = leak * sums.w2_square + w2 * square
+    sums.w2_cube = leak * sums.w2_cube + w2 * cube
     sums.w2_mean2 = leak * sums.w2_mean2 + abs(w * mean) ** 2
-    sums.w2_skew2 = leak * sums.w2_skew2 + abs(w * _skew(means, sums.w_mean / sums.w)) ** 2
+    sums.w4_skew2 = leak * sums.w4_skew2 + abs(w2 * _skew(means, sums.w_mean / sums.w)) ** 2
 
 
 @repeatable_kernel
