@@ -214,7 +214,10 @@ class LinearStream:
 
     @property
     def status(self) -> tuple[State, int, int, int]:
-        return self.state, self.slips, self.signal_start, self.filter.refilterings
+        """What later stages act on. Without a signal, only a detector has a use for the output."""
+        if self.settings.detector != "linear":
+            return self.state, self.slips, self.signal_start, self.filter.refilterings
+        return self.state, self.slips, self.signal_start * self.locked, 0
 
     @property
     def locked(self) -> bool:

@@ -41,11 +41,10 @@ class TrackingFilter(Stage):
     def process(self, segment: Segment) -> Iterator[Segment]:
         samples = segment.samples.copy()
         while len(samples):
-            has_signal, signal_start, slips = before = self._status()
-            refilterings = self.stream.filter.refilterings
+            (has_signal, signal_start, slips), before = self._status(), self.stream.status[1:]
             made = self.step(samples)
             samples = samples[made.size :]
-            has_event = self._status() != before or self.stream.filter.refilterings != refilterings
+            has_event = made.has_signal != has_signal or self.stream.status[1:] != before
             if made.size > 1 and (made.marks or has_event):
                 yield made.part(0, made.size - 1)._replace(
                     has_signal=has_signal, slips=slips, signal_start=signal_start, marks=()
